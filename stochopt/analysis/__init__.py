@@ -1,0 +1,1 @@
+"""What a decision is worth: evaluate, certify, compare, VSS and EVPI."""

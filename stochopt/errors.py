@@ -1,0 +1,60 @@
+"""Errors for bad input, and the phrases that their messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class StochoptError(Exception):
+    """Base of every error that stochopt raises on purpose."""
+
+
+class ModelError(StochoptError):
+    """The model is not a two-stage linear program that can be solved reliably."""
+
+
+class ScenarioError(StochoptError):
+    """A scenario, or its source, does not fit the model."""
+
+
+class OptionError(StochoptError):
+    """An argument is out of range, or at odds with another."""
+
+
+class DecisionError(StochoptError):
+    """A decision does not fit the first stage."""
+
+
+class AssumptionError(StochoptError):
+    """A guarantee was asked for, and an assumption behind it fails."""
+
+
+class FormatError(StochoptError):
+    """A file cannot be read or written."""
+
+
+class TooLargeError(StochoptError):
+    """The work is past a stated limit, or would not fit in memory."""
+
+
+class SolverError(StochoptError):
+    """HiGHS or a worker failed, or returned an answer that did not pass our checks."""
+
+
+class StochoptWarning(UserWarning):
+    """Input was accepted after a change that the user should know of."""
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """A sentence, with a leading space, that offers the nearest known name or lists them."""
+    by_case = {k.casefold(): k for k in known}
+    close = difflib.get_close_matches(str(name).casefold(), list(by_case)[:5000], n=1)
+    if close:
+        return f' Did you mean "{by_case[close[0]]}"?'
+    return f" It has: {listing(by_case.values())}." if by_case else ""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

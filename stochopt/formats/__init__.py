@@ -1,0 +1,1 @@
+"""SMPS files, scenario tables and result files."""

@@ -1,0 +1,1 @@
+"""Pyomo blocks to arrays. The only package that imports Pyomo."""

@@ -1,0 +1,1 @@
+"""Run independent tasks here, in local processes or on an executor, and stop them in time."""

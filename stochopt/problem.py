@@ -1,0 +1,182 @@
+"""A model together with its source of scenarios."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from stochopt.errors import OptionError
+from stochopt.program import memory
+from stochopt.program.linear import Ints
+from stochopt.program.twostage import Program
+from stochopt.scenarios.draws import Draws, Rows
+from stochopt.scenarios.sample import Model, Sample
+from stochopt.scenarios.seeds import Stream, generator
+from stochopt.scenarios.sources import SAMPLINGS, Marginals, Sampler, Scenarios, Source, as_source
+
+_PILOT = 32  # draws that show bad data, and the size of a scenario, before the rest are made
+_LARGE_SAMPLE = 20_000
+
+
+class Problem:
+    """A two-stage stochastic program.
+
+    `first` is a Pyomo block. `recourse` is a block whose uncertain data are mutable Params, or a rule
+    `recourse(block, first, scenario)`. `scenarios` is a function `sampler(rng)`, or a `Batch`, `Scenarios` or
+    `Independent`. `inflation` and `lipschitz` declare the λ and Λ of the guarantee.
+    The blocks are read now and left as they were; later changes to them have no effect.
+    """
+
+    def __init__(
+        self,
+        first: Any,
+        recourse: Any,
+        scenarios: Any,
+        *,
+        inflation: float | None = None,
+        lipschitz: float | None = None,
+    ) -> None:
+        from stochopt.modeling.blocks import compile_blocks
+
+        source = as_source(scenarios)
+        self._start(compile_blocks(first, recourse), source, inflation, lipschitz)
+
+    @classmethod
+    def from_model(
+        cls,
+        model: Any,
+        first_stage: Iterable[Any],
+        scenarios: Any,
+        *,
+        inflation: float | None = None,
+        lipschitz: float | None = None,
+    ) -> "Problem":
+        """Split a deterministic Pyomo model, given its first-stage variables: whole, single or slices."""
+        from stochopt.modeling.split import split_model
+
+        source = as_source(scenarios)
+        listed = source if isinstance(source, Scenarios) else None
+        example = listed.draws if listed else source.draw(generator(0, Stream.PILOT), 1)
+        return cls._of(split_model(model, first_stage, example), source, inflation, lipschitz)
+
+    @classmethod
+    def from_scenario_creator(cls, creator: Callable[..., Any], names: Iterable[str], /, **kwargs: Any) -> "Problem":
+        """Take a two-stage model written for mpi-sppy: `creator(name, **kwargs)` builds each scenario."""
+        from stochopt.modeling.creator import from_creator
+
+        return cls._of(*from_creator(creator, names, kwargs))
+
+    def with_scenarios(self, scenarios: Any) -> "Problem":
+        """The same model, and the same declared λ and Λ, with another source of scenarios."""
+        return self._of(self._model, as_source(scenarios), self.inflation, self.lipschitz)
+
+    @property
+    def scenarios(self) -> Source:
+        return self._source
+
+    @property
+    def inflation(self) -> float | None:
+        return self._inflation
+
+    @property
+    def lipschitz(self) -> float | None:
+        return self._lipschitz
+
+    def __repr__(self) -> str:
+        kind = f"{len(self._source):,} scenarios" if isinstance(self._source, Scenarios) else "sampled scenarios"
+        return f"<stochopt.Problem: {self._model.first.width:,} first-stage variables, {kind}>"
+
+    # What follows is for the rest of the package, not for users.
+
+    @classmethod
+    def _of(
+        cls, model: Model, source: Source, inflation: float | None = None, lipschitz: float | None = None
+    ) -> "Problem":
+        problem = cls.__new__(cls)
+        problem._start(model, source, inflation, lipschitz)
+        return problem
+
+    def _start(self, model: Model, source: Source, inflation: float | None, lipschitz: float | None) -> None:
+        self._model, self._source = model, source
+        self._inflation = _at_least("inflation", inflation, 1)
+        self._lipschitz = _at_least("lipschitz", lipschitz, 0)
+
+    @cached_property
+    def _listing(self) -> tuple[Scenarios, Program, Ints] | None:
+        listed = self._source.listed()
+        return None if listed is None else (listed, *self._model.build(listed.draws))
+
+    @cached_property
+    def _exact(self) -> Sample | None:
+        """Every scenario with its probability, where the source can list them."""
+        if self._listing is None:
+            return None
+        listed, program, place = self._listing
+        return Sample.of(program, listed.draws, place, listed.probabilities, None)
+
+    def _require_exact(self, task: str, fix: str) -> Sample:
+        if self._exact is None:
+            raise OptionError(f"{task} needs an explicit scenario list, and {self._source.unlisted}. {fix}")
+        return self._exact
+
+    def _sample(
+        self,
+        rng: np.random.Generator,
+        size: int,
+        sampling: str = "iid",
+        screen: Callable[[Program, int], None] | None = None,
+    ) -> Sample:
+        """`size` draws. `screen(program, scenarios)` may refuse a large sample, from a pilot, before it is drawn."""
+        source = self._source
+        self._check_sampling(sampling)
+        if isinstance(source, Scenarios) and self._listing is not None:
+            _, program, place = self._listing
+            counts = rng.multinomial(size, source.probabilities).astype(float)
+            return Sample.of(program, source.draws, place, counts, size)
+        draws: Draws
+        if isinstance(source, Sampler):
+            head = source.draw(rng, min(size, _PILOT))
+            if size > _PILOT:
+                self._screen(head, size, screen)
+            draws = source.draw(rng, size, after=head.rows)
+        else:
+            if size > _LARGE_SAMPLE:
+                self._screen(source.draw(generator(0, Stream.PILOT), _PILOT), size, screen)
+            draws = source.draw(rng, size, sampling) if isinstance(source, Marginals) else source.draw(rng, size)
+        program, place = self._model.build(draws)
+        return Sample.of(program, draws, place, np.ones(size), size)
+
+    def _check_sampling(self, sampling: str) -> None:
+        if sampling not in SAMPLINGS:
+            raise OptionError(f'sampling must be "iid", "lhs" or "sobol"; got {sampling!r}.')
+        if sampling != "iid" and not isinstance(self._source, Marginals):
+            raise OptionError(
+                f'sampling="{sampling}" needs so.Independent, or SMPS files with INDEP or BLOCKS. Leave it out.'
+            )
+
+    def _screen(self, pilot: Draws, size: int, screen: Callable[[Program, int], None] | None) -> None:
+        if not self._model.one_skeleton and size <= _LARGE_SAMPLE:
+            return  # a rule is slow, and reports bad data at its first scenario anyway
+        program, _ = self._model.build(pilot)
+        numbers = sum(len(change.index) for change in program.changes.values())
+        each = 100 + 40 * numbers + (400 if isinstance(pilot, Rows) else 0)
+        memory.require(float(size) * each, f"A sample of {size:,} draws", "Use fewer samples, or a larger epsilon.")
+        if screen and size > _LARGE_SAMPLE and len(program) == len(pilot) and not _on_a_grid(program):
+            screen(program, size)
+
+
+def _on_a_grid(program: Program) -> bool:
+    """Whether every changing number repeats, so that a large sample may merge into few scenarios."""
+    columns = (column for change in program.changes.values() for column in change.values.T)
+    return all(len(np.unique(column)) < len(column) for column in columns)
+
+
+def _at_least(name: str, value: Any, least: float) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < math.inf:
+        raise OptionError(f"{name} must be a finite number, {least} or more; got {value!r}.")
+    return float(value)

@@ -1,0 +1,30 @@
+"""Refuse work that would not fit in memory, before it starts."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from stochopt.errors import TooLargeError
+
+_ALWAYS_FITS = 2**27
+
+
+def available() -> float:
+    """Bytes that this process can still take, within its container's limit if it has one."""
+    import psutil
+
+    free = float(psutil.virtual_memory().available)
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            free = min(free, float(Path(limit).read_text()))
+    with suppress(AttributeError, OSError):  # not every system has address-space limits
+        process = psutil.Process()
+        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+            free = min(free, cap - process.memory_info().vms)
+    return free
+
+
+def require(size: float, what: str, fix: str) -> None:
+    if size > _ALWAYS_FITS and size > (free := available()):
+        raise TooLargeError(
+            f"{what} would need about {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {fix}"
+        )

@@ -1,0 +1,96 @@
+"""A two-stage program over a list of weighted scenarios. Always a minimisation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochopt.program.linear import Floats, Ints, Linear
+
+# The fields of the recourse that a scenario may change.
+FIELDS = ("cost", "offset", "lower", "upper", "row_lower", "row_upper", "entries")
+
+
+class Change(NamedTuple):
+    """In scenario k, field[index] is values[k]."""
+
+    index: Ints  # type: ignore[assignment]
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise first(x) + Σ weights[k]·recourse_k(x).
+
+    The recourse's columns are the first stage's, in order, and then its own. Of those leading columns only the
+    costs and entries count; their bounds and integrality repeat the first stage's and never change.
+    Where the user maximises, all costs are already negated and `maximise` is set.
+    The weights need not sum to one: rejection leaves them short.
+    """
+
+    first: Linear
+    recourse: Linear
+    changes: Mapping[str, Change]
+    weights: Floats
+    maximise: bool = False
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns a cost here into the user's sense."""
+        return -1.0 if self.maximise else 1.0
+
+    @property
+    def integer_recourse(self) -> bool:
+        return bool(self.recourse.integer[self.first.width :].any())
+
+    def base(self, field: str) -> Floats:
+        """A field of the skeleton, as an array."""
+        return np.atleast_1d(np.asarray(getattr(self.recourse, field), dtype=float))
+
+    def dense(self, field: str) -> Floats:
+        """A field with one row per scenario. Read-only where no scenario changes it."""
+        base = self.base(field)
+        if field not in self.changes:
+            return np.broadcast_to(base, (len(self), len(base)))
+        index, values = self.changes[field]
+        table = np.tile(base, (len(self), 1))
+        table[:, index] = values
+        return table
+
+    def extremes(self, field: str) -> tuple[Floats, Floats]:
+        """The least and the greatest value that each place of a field takes."""
+        low, high = self.base(field).copy(), self.base(field).copy()
+        if field in self.changes:
+            index, values = self.changes[field]
+            low[index], high[index] = values.min(axis=0), values.max(axis=0)
+        return low, high
+
+    def scenario(self, k: int) -> Linear:
+        """The recourse as it is in scenario k."""
+        one = self.take(slice(k, k + 1))
+        changed: dict[str, Any] = {field: one.dense(field)[0] for field in self.changes}
+        return replace(self.recourse, **{**changed, "offset": float(one.dense("offset")[0, 0])})
+
+    def take(self, which: Ints | slice, weights: Floats | None = None) -> "Program":
+        """The program over some of its scenarios, with their old weights unless new ones are given."""
+        changes = {field: Change(index, values[which]) for field, (index, values) in self.changes.items()}
+        return replace(self, changes=changes, weights=self.weights[which] if weights is None else weights)
+
+
+def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
+    """The first row of each kind, in order of appearance, and for every row the number of its kind."""
+    table = np.ascontiguousarray(table + 0.0)  # adding zero makes -0.0 equal 0.0 bit for bit
+    bits = table.view(np.uint64)
+    # Sorting one hash per row is many times faster than sorting rows; a collision falls back to that.
+    mixers = np.random.default_rng(0).integers(0, 2**63, table.shape[1], dtype=np.uint64) * np.uint64(2) + np.uint64(1)
+    _, first, kind = np.unique((bits ^ (bits >> np.uint64(32))) @ mixers, return_index=True, return_inverse=True)
+    if len(first) < len(table) and not np.array_equal(bits[first[kind]], bits):
+        _, first, kind = np.unique(bits, axis=0, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    return first[order], rank[kind.ravel()]

@@ -1,0 +1,1 @@
+"""Sample average approximation: plain, repeated and rejecting sampling, its assumptions and its bounds."""

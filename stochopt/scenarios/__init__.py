@@ -1,0 +1,1 @@
+"""Sources of scenarios, seeds and draws."""

@@ -1,0 +1,156 @@
+"""Match scenarios' keys to a model's parameters, and read their values into one table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stochopt.errors import listing, suggestion
+from stochopt.program.linear import Floats
+from stochopt.scenarios.draws import Draws
+
+Entry = tuple[str, Any]  # a parameter's name and an index, which is None for a scalar
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Something that a scenario may set."""
+
+    indices: Sequence[Any] = (None,)  # in the order that an array follows
+    shape: tuple[int, ...] = ()  # the grid that the indices form, if they form one
+    needed: frozenset[Any] = frozenset()  # indices that a dict must not leave out
+
+    @property
+    def scalar(self) -> bool:
+        return len(self.indices) == 1 and self.indices[0] is None
+
+
+def entry_name(name: str, index: Any) -> str:
+    return name if index is None else f"{name}[{_text(index)}]"
+
+
+def _text(index: Any) -> str:
+    """An index as people write it, so that 3, "3", ("a", "b") and "a, b" find their entries."""
+    parts = index if isinstance(index, tuple) else str(index).split(",")
+    return ",".join(str(part).strip().strip("'\"") for part in parts)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A model's parameters by name. `refused` holds, for other names that a user may try, why they cannot vary."""
+
+    known: Mapping[str, Parameter]
+    refused: Mapping[str, str] = field(default_factory=dict)
+    owner: str = "the recourse block"
+
+    def read(self, draws: Draws) -> tuple[list[Entry], Floats]:
+        """The entries that the scenarios set, and their values, with one row per scenario."""
+        self._check_odd_keys(draws)
+        found: dict[Entry, Floats] = {}
+        for key, values in draws.columns().items():
+            for entry, column in self._entries(draws, key, values):
+                if entry in found:
+                    raise draws.error(0, f'gives "{entry_name(*entry)}" twice. Keep one.')
+                found[entry] = column
+        table = np.empty((len(draws), len(found)))
+        for j, column in enumerate(found.values()):
+            table[:, j] = column
+        entries = list(found)
+        for i, j in np.argwhere(np.isnan(table))[:1]:
+            raise draws.error(i, f'gives "{entry_name(*entries[j])}" as NaN or None. Give a number.')
+        return entries, table
+
+    def _check_odd_keys(self, draws: Draws) -> None:
+        """Report a key misspelt in one scenario as a misspelling, rather than as a difference between scenarios."""
+        seen: set[Any] = set()
+        for i, row in enumerate(getattr(draws, "rows", ())):
+            if type(row) is dict and not seen.issuperset(row):
+                seen.update(row)
+                for key in row:
+                    self._resolve(draws, i, key)
+
+    def _resolve(self, draws: Draws, i: int, key: Any) -> tuple[str, str | None]:
+        """The parameter that a key names, and the index written after it, if any."""
+        key = str(key)
+        stem, _, index = key.rpartition("[")
+        readings: list[tuple[str, str | None]] = [(key, None)]
+        if stem and key.endswith("]"):
+            readings.append((stem, index[:-1]))
+        for name, written in readings:
+            if name in self.refused:
+                raise draws.error(i, f'gives "{key}", but {self.refused[name]}')
+            if name in self.known:
+                return name, written
+            alike = [known for known in self.known if known.casefold() == name.casefold()] if draws.typed else []
+            if len(alike) == 1:
+                return alike[0], written
+        hint = suggestion(readings[-1][0], self.known)
+        raise draws.error(i, f'gives "{key}", but {self.owner} has no such Param.{hint}')
+
+    def _entries(self, draws: Draws, key: Any, values: Any) -> Iterator[tuple[Entry, Floats]]:
+        name, written = self._resolve(draws, 0, key)
+        parameter = self.known[name]
+        if written is not None:
+            values = {written: values}
+        if isinstance(values, Mapping):
+            indices = _match(draws, 0, name, parameter, values, whole=written is None)
+            for index, column in zip(indices, values.values(), strict=True):
+                yield (name, index), _numbers(draws, entry_name(name, index), column, Parameter())[:, 0]
+        else:
+            table = _numbers(draws, name, values, parameter)
+            yield from (((name, index), table[:, j]) for j, index in enumerate(parameter.indices))
+
+
+def _match(draws: Draws, i: int, name: str, parameter: Parameter, keys: Mapping[Any, Any], whole: bool) -> list[Any]:
+    """The parameter's index for each key."""
+    if parameter.scalar and list(keys) != [None]:
+        raise draws.error(i, f'gives "{name}" by index, but that Param has no index. Give one number.')
+
+    def spelt(index: Any) -> str:
+        return _text(index).casefold() if draws.typed else _text(index)
+
+    exact = {index: index for index in parameter.indices}
+    by_text: dict[str, list[Any]] = {}
+    for index in parameter.indices if any(key not in exact for key in keys) else ():
+        by_text.setdefault(spelt(index), []).append(index)
+    indices = []
+    for key in keys:
+        matches = [exact[key]] if key in exact else by_text.get(spelt(key), [])
+        if len(matches) != 1:
+            hint = suggestion(_text(key), map(_text, parameter.indices))
+            raise draws.error(i, f'gives "{entry_name(name, key)}", but "{name}" has no such index.{hint}')
+        indices.append(matches[0])
+    if whole and (missing := parameter.needed.difference(indices)):
+        names = listing(f'"{entry_name(name, index)}"' for index in parameter.indices if index in missing)
+        raise draws.error(i, f'lacks {names}. Give every entry of "{name}" that the recourse uses.')
+    return indices
+
+
+def _numbers(draws: Draws, name: str, values: Any, parameter: Parameter) -> Floats:
+    """One row per scenario, one column per index."""
+    size = len(parameter.indices)
+    shapes = [()] if parameter.scalar else [(size,), parameter.shape or (size,)]
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "biuf" and array.shape[1:] in shapes:
+            return array.astype(float, copy=False).reshape(len(draws), size)
+    except ValueError:
+        pass  # the slow way below finds the scenario at fault
+    table = np.empty((len(draws), size))
+    for i, value in enumerate(values):
+        if isinstance(value, Mapping):
+            given = dict(zip(_match(draws, i, name, parameter, value, whole=True), value.values(), strict=True))
+            value = [given.get(index, 0.0) for index in parameter.indices]
+        try:
+            if np.asarray(value).dtype.kind in "USc":
+                raise TypeError
+            row = np.asarray(value, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            raise draws.error(i, f'gives "{name}" as {value!r:.60}. Give numbers.') from None
+        if row.shape not in shapes:
+            got = f"the shape {row.shape}" if row.shape else "one number"
+            wanted = "one number" if parameter.scalar else f"a dict by index, or an array of shape {shapes[-1]}"
+            raise draws.error(i, f'gives "{name}" {got}. Give {wanted}.')
+        table[i] = row.ravel()
+    return table
