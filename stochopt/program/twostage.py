@@ -34,6 +34,7 @@ class Program:
     changes: Mapping[str, Change]
     weights: Floats
     maximise: bool = False
+    numbers: Ints | None = None  # what the user calls each scenario, where that is not its position
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -78,7 +79,12 @@ class Program:
     def take(self, which: Ints | slice, weights: Floats | None = None) -> "Program":
         """The program over some of its scenarios, with their old weights unless new ones are given."""
         changes = {field: Change(index, values[which]) for field, (index, values) in self.changes.items()}
-        return replace(self, changes=changes, weights=self.weights[which] if weights is None else weights)
+        numbers = None if self.numbers is None else self.numbers[which]
+        weights = self.weights[which] if weights is None else weights
+        return replace(self, changes=changes, weights=weights, numbers=numbers)
+
+    def number(self, k: int) -> int:
+        return k if self.numbers is None else int(self.numbers[k])
 
 
 def distinct_rows(table: Floats) -> tuple[Ints, Ints]:

@@ -1,6 +1,6 @@
 """A model, and the program that it gives for a list of draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -24,7 +24,7 @@ class Model(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """A program, and the draws behind its scenarios."""
+    """A program, and the draws behind it. A scenario's number is the first row of `draws` that gave it."""
 
     program: Program
     draws: Draws
@@ -36,6 +36,9 @@ class Sample:
     def of(cls, program: Program, draws: Draws, place: Ints, mass: Floats, size: int | None) -> "Sample":
         """Merge the mass of equal draws, and leave out the scenarios that have none."""
         merged = np.bincount(place, mass, len(program))
+        origin = np.full(len(program), len(place))
+        np.minimum.at(origin, place[mass > 0], np.flatnonzero(mass > 0))
+        program = replace(program, numbers=origin)
         kept = merged > 0
         which = slice(None) if kept.all() else np.flatnonzero(kept)
         place = np.where(kept, np.cumsum(kept) - 1, -1)[place]
@@ -46,11 +49,5 @@ class Sample:
         """How often each scenario of the program was drawn."""
         return np.rint(self.program.weights * (self.size or 0)).astype(np.int64)
 
-    @cached_property
-    def origin(self) -> Ints:
-        """For each scenario of the program, the first row of `draws` that gave it."""
-        rows = np.flatnonzero((self.place >= 0) & (self.mass > 0))
-        return rows[np.unique(self.place[rows], return_index=True)[1]]
-
     def label(self, k: int) -> str:
-        return self.draws.label(int(self.origin[k]))
+        return self.draws.label(self.program.number(k))

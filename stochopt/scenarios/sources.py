@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from stochopt import stop
 from stochopt.errors import OptionError, ScenarioError
 from stochopt.program.linear import Floats
 from stochopt.scenarios.draws import Columns, Draws, Rows, plain
@@ -69,6 +70,7 @@ class Sampler(Source):
         rows = list(after)
         try:
             for _ in range(n - len(rows)):
+                stop.checkpoint()
                 rows.append(plain(self.function(rng)))  # a copy, for the sampler may reuse its buffer
         except Exception as error:
             raise ScenarioError(f"The sampler raised {type(error).__name__} on draw {len(rows)}: {error}") from error

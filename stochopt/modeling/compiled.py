@@ -1,0 +1,98 @@
+"""A recourse that is compiled once, and evaluated for all scenarios with numpy."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from stochopt.errors import ModelError, listing
+from stochopt.modeling.components import Contents, parameter
+from stochopt.modeling.formula import Number, evaluate, symbols
+from stochopt.modeling.stages import Stage
+from stochopt.program.linear import Ints, Linear
+from stochopt.program.twostage import Change, Program, distinct_rows
+from stochopt.program.validate import validated, validated_stage
+from stochopt.scenarios.draws import Draws
+from stochopt.scenarios.parameters import Entry, Parameters, entry_name
+
+IN_FIRST_STAGE = "the first stage is decided before any scenario is known. Move that cost or row to the recourse."
+
+
+def parameters_of(found: Contents, used: set[Entry], refused: Mapping[str, str], owner: str) -> Parameters:
+    """What scenarios may set in a block, and why they may not set its other components."""
+    indices: dict[str, set[object]] = {}
+    for name, index in used:
+        indices.setdefault(name, set()).add(index)
+    known, own = {}, {}
+    for variable in {id(v.parent_component()): v.parent_component() for v in found.variables.values()}.values():
+        own[found.name(variable)] = "that is a variable. Scenarios set mutable Params."
+    for param in found.params:
+        name = found.name(param)
+        if param.mutable:
+            known[name] = parameter(param, indices.get(name, set()))
+        else:
+            own[name] = "that Param is not mutable. Declare it with mutable=True."
+    return Parameters(known, {name: why for name, why in {**refused, **own}.items() if name not in known}, owner)
+
+
+def first_stage(stage: Stage) -> Linear:
+    for symbol in stage.symbols():
+        if math.isnan(symbol.value):
+            name = entry_name(symbol.name, symbol.index)
+            raise ModelError(
+                f'The first stage uses the Param "{name}", which has no value. Give it one. If it is uncertain: '
+                + IN_FIRST_STAGE
+            )
+    return validated_stage(stage.linear)
+
+
+class CompiledModel:
+    one_skeleton = True
+
+    def __init__(self, first: Stage, recourse: Stage, parameters: Parameters, maximise: bool) -> None:
+        self.first = first_stage(first)
+        self._certain = {(symbol.name, symbol.index) for symbol in first.symbols()}
+        self._recourse, self._parameters, self._maximise = recourse, parameters, maximise
+        self._own = {(symbol.name, symbol.index): symbol.value for symbol in recourse.symbols()}
+        self._plans: dict[frozenset[Entry], dict[str, dict[int, Number]]] = {}
+
+    def build(self, draws: Draws) -> tuple[Program, Ints]:
+        entries, table = self._parameters.read(draws)
+        if (key := frozenset(entries)) not in self._plans:
+            self._check(draws, entries)
+            self._plans[key] = self._plan(key)
+        origin, place = distinct_rows(table)
+        given = dict(zip(entries, np.ascontiguousarray(table[origin].T), strict=True))
+        changes = {}
+        for field, formulas in self._plans[key].items():
+            values = np.empty((len(origin), len(formulas)))
+            for j, formula in enumerate(formulas.values()):
+                values[:, j] = evaluate(formula, given)
+            changes[field] = Change(np.array(list(formulas)), values)
+        program = Program(self.first, self._recourse.linear, changes, np.ones(len(origin)), self._maximise)
+        # A coefficient that is undefined shows up here, under the name of the draw that gave it.
+        return validated(program, lambda k: draws.label(int(origin[k]))), place
+
+    def _plan(self, given: frozenset[Entry]) -> dict[str, dict[int, Number]]:
+        """The formulas that depend on the given entries."""
+        plan = {
+            field: {i: f for i, f in formulas.items() if any((s.name, s.index) in given for s in symbols(f))}
+            for field, formulas in self._recourse.formulas.items()
+        }
+        return {field: formulas for field, formulas in plan.items() if formulas}
+
+    def _check(self, draws: Draws, entries: list[Entry]) -> None:
+        for entry in entries:
+            if entry in self._certain:
+                raise draws.error(0, f'gives "{entry_name(*entry)}", which the first stage uses, but {IN_FIRST_STAGE}')
+        given = set(entries)
+        missing = [entry_name(*e) for e, value in self._own.items() if math.isnan(value) and e not in given]
+        if missing:
+            names = listing(f'"{name}"' for name in sorted(missing))
+            raise draws.error(0, f"lacks {names}, which the recourse uses. Add it, or give the Param a value.")
+        for name in sorted({name for name, _ in entries} - {name for name, _ in given & self._own.keys()}):
+            raise draws.error(
+                0,
+                f'gives "{name}", but that Param appears nowhere in the recourse. If a rule reads it with value() or '
+                "in an if, it was frozen there: use the Param itself, or give the recourse as a rule.",
+            )

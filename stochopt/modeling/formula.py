@@ -1,0 +1,79 @@
+"""Numbers that depend on Params, evaluated for all scenarios at once with numpy."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Symbol:
+    """One entry of a mutable Param, and the value that it had when compiled (NaN if none)."""
+
+    name: str
+    index: Any
+    value: float
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Formula:
+    function: Callable[..., Any]
+    arguments: tuple["Number", ...]
+
+
+Number = float | Symbol | Formula
+
+
+def apply(function: Callable[..., Any], *arguments: Number) -> Number:
+    """The function's value now if the arguments are known, and otherwise a formula for it."""
+    if all(isinstance(argument, float) for argument in arguments):
+        with np.errstate(all="ignore"):  # validation names the place of a NaN
+            return float(function(*arguments))
+    return Formula(function, arguments)
+
+
+def times(a: Number, b: Number) -> Number:
+    if isinstance(a, float) and isinstance(b, float):
+        return a * b
+    return b if a == 1.0 else a if b == 1.0 else Formula(np.multiply, (a, b))
+
+
+def total(parts: list[Number]) -> Number:
+    known = sum((part for part in parts if isinstance(part, float)), 0.0)
+    unknown = [part for part in parts if not isinstance(part, float)]
+    if not unknown:
+        return known
+    return unknown[0] if len(unknown) == 1 and not known else Formula(_sum, (*unknown, known))
+
+
+def _sum(*parts: Any) -> Any:
+    return sum(parts)
+
+
+def symbols(number: Number) -> Iterator[Symbol]:
+    stack, seen = [number], set()
+    while stack:
+        node = stack.pop()
+        if isinstance(node, Symbol):
+            yield node
+        elif isinstance(node, Formula) and node not in seen:
+            seen.add(node)
+            stack.extend(node.arguments)
+
+
+def evaluate(number: Number, given: Mapping[tuple[str, Any], Any]) -> Any:
+    """The value, with the given values or arrays in place of those Params' own."""
+    known: dict[Formula, Any] = {}
+
+    def visit(node: Number) -> Any:
+        if isinstance(node, Symbol):
+            return given.get((node.name, node.index), node.value)
+        if not isinstance(node, Formula):
+            return node
+        if node not in known:
+            known[node] = node.function(*map(visit, node.arguments))
+        return known[node]
+
+    with np.errstate(all="ignore"):
+        return visit(number)

@@ -1,0 +1,142 @@
+"""A block's rows and objective as linear forms, and a stage's arrays from them."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochopt.errors import ModelError
+from stochopt.modeling.components import Contents, is_integer
+from stochopt.modeling.formula import Number, Symbol, evaluate, symbols, times, total
+from stochopt.modeling.terms import TermReader, Terms, Unreadable
+from stochopt.program.linear import Linear
+from stochopt.program.twostage import FIELDS
+
+
+class Column(NamedTuple):
+    name: str
+    lower: Number
+    upper: Number
+    integer: bool
+
+
+class Row(NamedTuple):
+    name: str
+    lower: Number
+    upper: Number
+    terms: dict[int, Number]
+
+    def symbols(self) -> Iterator[Symbol]:
+        for number in (self.lower, self.upper, *self.terms.values()):
+            yield from symbols(number)
+
+
+@dataclass
+class Forms:
+    """Everything that a block says. Columns and terms are keyed by the variable's id."""
+
+    columns: dict[int, Column]
+    rows: list[Row]
+    cost: Terms  # to minimise
+    foreign: dict[int, str]  # the free variables that the block uses but does not hold, by their full names
+
+
+def read(found: Contents, param_name: Callable[[Any], str] | None) -> Forms:
+    reader = TermReader(param_name)
+    rows = []
+    for constraint in found.constraints:
+        with _blaming("Constraint", constraint):
+            rows.append(_row(reader, found.name(constraint), *constraint.to_bounded_expression()))
+    cost: Terms = {}
+    if found.objective is not None:
+        with _blaming("Objective", found.objective):
+            cost = {k: times(-1.0 if found.maximise else 1.0, c) for k, c in reader.terms(found.objective).items()}
+    # Transformations leave variables in deactivated sub-blocks, where only their use shows that they count.
+    used = {key: variable for key, variable in reader.variables.items() if key not in found.variables}
+    own = found.variables | {key: variable for key, variable in used.items() if found.holds(variable)}
+    columns = {}
+    for key, variable in own.items():
+        with _blaming("Variable", variable):
+            columns[key] = _column(reader, found.name(variable), variable)
+    foreign = {key: variable.name for key, variable in used.items() if key not in own and not variable.fixed}
+    return Forms(columns, rows, cost, foreign)
+
+
+@contextmanager
+def _blaming(kind: str, component: Any) -> Iterator[None]:
+    try:
+        yield
+    except Unreadable as error:
+        raise ModelError(f'{kind} "{component.name}" {error}') from None
+    except RecursionError:
+        raise ModelError(f'{kind} "{component.name}" is nested too deeply. Write it as a flat sum.') from None
+    except (TypeError, ValueError) as error:
+        raise ModelError(f'{kind} "{component.name}" cannot be read: {error}') from error
+
+
+def _row(reader: TermReader, name: str, lower: Any, body: Any, upper: Any) -> Row:
+    terms = reader.terms(body)
+    shift = times(-1.0, terms.get(None, 0.0))
+    low = -math.inf if lower is None else total([reader.number(lower), shift])
+    high = math.inf if upper is None else total([reader.number(upper), shift])
+    return Row(name, low, high, {key: value for key, value in terms.items() if key is not None})
+
+
+def _column(reader: TermReader, name: str, variable: Any) -> Column:
+    if variable.fixed:
+        if variable.value is None:
+            raise Unreadable("is fixed but has no value. Give it one.")
+        return Column(name, float(variable.value), float(variable.value), False)
+    lower, upper = variable.lower, variable.upper
+    low = -math.inf if lower is None else reader.number(lower)
+    high = math.inf if upper is None else reader.number(upper)
+    return Column(name, low, high, is_integer(variable))
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A stage's arrays with every Param at its own value, and the formulas behind the numbers that have one."""
+
+    linear: Linear
+    formulas: Mapping[str, Mapping[int, Number]]  # by field and place
+
+    def symbols(self) -> Iterator[Symbol]:
+        for places in self.formulas.values():
+            for formula in places.values():
+                yield from symbols(formula)
+
+
+def assemble(columns: Mapping[int, Column], rows: Sequence[Row], cost: Terms) -> Stage:
+    place = {key: j for j, key in enumerate(columns)}
+    numbers: dict[str, list[Number]] = {
+        "cost": [cost.get(key, 0.0) for key in columns],
+        "offset": [cost.get(None, 0.0)],
+        "lower": [column.lower for column in columns.values()],
+        "upper": [column.upper for column in columns.values()],
+        "row_lower": [row.lower for row in rows],
+        "row_upper": [row.upper for row in rows],
+        "entries": [value for row in rows for value in row.terms.values()],
+    }
+    arrays: dict[str, Any] = {
+        field: np.array([n if isinstance(n, float) else evaluate(n, {}) for n in numbers[field]], dtype=float)
+        for field in FIELDS
+    }
+    linear = Linear(
+        **arrays,
+        integer=np.array([column.integer for column in columns.values()], dtype=bool),
+        rows=np.repeat(np.arange(len(rows)), [len(row.terms) for row in rows]).astype(int),
+        cols=np.array([place[key] for row in rows for key in row.terms], dtype=int),
+        names=tuple(column.name for column in columns.values()),
+        row_names=tuple(row.name for row in rows),
+    )
+    formulas = {field: {i: n for i, n in enumerate(numbers[field]) if not isinstance(n, float)} for field in FIELDS}
+    return Stage(replace(linear, offset=float(arrays["offset"][0])), formulas)
+
+
+def settled(keys: Sequence[int], first: Linear) -> dict[int, Column]:
+    """The first stage's columns as plain numbers, to lead the recourse's."""
+    facts = zip(first.names, first.lower.tolist(), first.upper.tolist(), first.integer.tolist(), strict=True)
+    return {key: Column(*fact) for key, fact in zip(keys, facts, strict=True)}

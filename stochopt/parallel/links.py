@@ -1,0 +1,174 @@
+"""Ways to get a message to a worker: a process of our own, or the user's executor."""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from concurrent.futures import Future
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Protocol
+
+from stochopt import stop
+from stochopt.errors import OptionError, SolverError
+from stochopt.parallel.tasks import perform
+
+
+class Lost(Exception):
+    """The worker is gone, and its task can be done elsewhere."""
+
+
+class Link(Protocol):
+    def open(self) -> None: ...
+
+    def call(self, message: bytes) -> bytes: ...
+
+    def interrupt(self) -> None:
+        """Ask for the best result so far, where that is possible."""
+
+    def close(self) -> None:
+        """May be called from another thread, and ends a call in progress."""
+
+
+class ProcessLink:
+    """A fresh interpreter on a pipe.
+
+    multiprocessing would either fork, which can hang HiGHS, or run the user's unguarded script again.
+    """
+
+    def __init__(self) -> None:
+        self._process: Any = None
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def open(self) -> None:
+        start = "import sys; sys.path[:] = sys.argv[1:]; from stochopt.parallel.links import serve; serve()"
+        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        try:
+            with self._lock:
+                if self._closed:
+                    raise Lost
+                self._process = subprocess.Popen(
+                    [sys.executable, "-c", start, *map(str, sys.path)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env=os.environ | threads,
+                    start_new_session=True,  # the terminal's Ctrl-C is for us to pass on
+                )
+            pickle.load(self._process.stdout)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
+            raise Lost from error
+
+    def _send(self, message: bytes | None) -> None:
+        with self._lock:
+            pickle.dump(message, self._process.stdin)
+            self._process.stdin.flush()
+
+    def call(self, message: bytes) -> bytes:
+        try:
+            self._send(message)
+            return bytes(pickle.load(self._process.stdout))
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
+            raise Lost from error
+
+    def interrupt(self) -> None:
+        with suppress(OSError, ValueError, AttributeError):
+            self._send(None)
+
+    def close(self) -> None:
+        self._closed = True
+        if self._process is not None:
+            self._process.kill()  # first, for a blocked write holds the lock
+        with self._lock:
+            if self._process is not None:
+                self._process.kill()
+                self._process.wait()
+                for pipe in (self._process.stdin, self._process.stdout):
+                    with suppress(OSError):
+                        pipe.close()
+
+
+def serve() -> None:
+    """The far end of a ProcessLink."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever else prints must stay out of the pipe
+    messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    flag = stop.Stop()
+
+    def listen() -> None:
+        try:
+            while True:
+                if (message := pickle.load(sys.stdin.buffer)) is None:
+                    flag.interrupt()
+                else:
+                    messages.put(message)
+        finally:
+            os._exit(0)  # the parent is gone, even if in the middle of a task
+
+    threading.Thread(target=listen, daemon=True).start()
+    reply = b"ready"
+    while True:
+        pickle.dump(reply, replies)
+        replies.flush()
+        reply = perform(messages.get(), flag)
+
+
+class ExecutorLink:
+    """One task at a time on a concurrent.futures.Executor."""
+
+    def __init__(self, executor: Any) -> None:
+        self._executor = executor
+        self._woken = threading.Event()
+        self._closed = False
+
+    def open(self) -> None:
+        pass
+
+    def call(self, message: bytes) -> bytes:
+        self._woken.clear()
+        try:
+            future: Future[bytes] = self._executor.submit(perform, message)
+            future.add_done_callback(lambda _: self._woken.set())
+            if not self._closed:
+                self._woken.wait()
+            if future.done():
+                return future.result()
+            future.cancel()
+        except Exception as error:
+            raise SolverError(
+                f"The executor failed with {type(error).__name__}: {error}. Check that it is running, and that its "
+                "workers have the same version of stochopt."
+            ) from error
+        raise Lost
+
+    def interrupt(self) -> None:
+        pass
+
+    def close(self) -> None:
+        self._closed = True
+        self._woken.set()
+
+
+def adapt(executor: Any) -> tuple[Any, int]:
+    """A standard executor for what the user gave, and how many tasks it runs at once."""
+    if hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):  # a Dask Client
+        if getattr(executor, "status", "running") != "running":
+            raise OptionError(f"The Dask Client is {executor.status}. Pass one that is running.")
+        return executor.get_executor(pure=False), sum(executor.nthreads().values()) or usable_cores()
+    if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
+        raise OptionError(f"executor must be a Dask Client or a concurrent.futures.Executor; got {executor!r:.60}.")
+    return executor, getattr(executor, "num_workers", 0) or getattr(executor, "_max_workers", 0) or usable_cores()
+
+
+def usable_cores() -> int:
+    """The cores that this process may use: its affinity, within its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            quota, period = (int(word) for name in files for word in Path("/sys/fs/cgroup", name).read_text().split())
+            if quota > 0:
+                cores = min(cores, -(-quota // period))
+    return cores

@@ -1,0 +1,182 @@
+"""Map a function over independent items.
+
+Tasks are pure: what one returns never depends on who ran it, or on what that worker ran before. So work may move
+between workers by timing, or after a crash, and the answer stays the same.
+"""
+
+import pickle
+import threading
+import uuid
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+from stochopt import stop
+from stochopt.parallel.links import ExecutorLink, Link, Lost, ProcessLink, adapt, usable_cores
+from stochopt.parallel.tasks import Message, Reply
+
+PATIENCE = 0.25  # seconds of work before local processes are started; work that ends sooner never pays for them
+_GRACE = 0.5  # seconds that workers get to hand in what they have, once time is up
+
+
+class Shared:
+    """A large object that each worker receives once."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        self.key = uuid.uuid4().hex
+
+    @cached_property
+    def payload(self) -> bytes:
+        return pickle.dumps(self.value, protocol=pickle.HIGHEST_PROTOCOL)
+
+
+@dataclass
+class _Job:
+    function: Callable[..., Any]
+    items: Sequence[Any]
+    shared: Shared | None
+    limit: stop.Stop
+    waiting: deque[int]
+    results: dict[int, Any] = field(default_factory=dict)
+    away: int = 0  # bundles that workers hold
+    error: BaseException | None = None
+
+
+class Pool:
+    """Without an executor, the calling thread works too, beside up to `workers` - 1 processes."""
+
+    def __init__(self, workers: int | None = 1, executor: Any = None) -> None:
+        self._executor, slots = (None, 0) if executor is None else adapt(executor)
+        self.width: int = workers or slots or usable_cores()
+        self._links: list[Link] = []
+        self._job: _Job | None = None
+        self._change = threading.Condition()
+        self._closed = threading.Event()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        with self._change:
+            self._change.notify_all()
+        for link in self._links:
+            link.close()
+
+    def map(
+        self,
+        function: Callable[..., Any],
+        items: Sequence[Any],
+        shared: Shared | None = None,
+        count: Callable[[int], None] | None = None,
+    ) -> list[Any]:
+        """function(item), or function(shared.value, item), for each item in order. Raises Stopped if cut short."""
+        results = self.attempt(function, items, shared, count, take_part=self._executor is None)
+        if len(results) < len(items):
+            raise stop.Stopped
+        return [results[i] for i in range(len(items))]
+
+    def attempt(
+        self,
+        function: Callable[..., Any],
+        items: Sequence[Any],
+        shared: Shared | None = None,
+        count: Callable[[int], None] | None = None,
+        take_part: bool = True,
+    ) -> dict[int, Any]:
+        """The results that arrive in time, by item. `count` hears how many there are so far."""
+        job = _Job(function, items, shared, stop.current(), deque(range(len(items))))
+        mine = [job.waiting.popleft()] if take_part and items else []
+        self._hire(min(len(job.waiting), self.width - (self._executor is None)))
+        with self._change:
+            self._job = job
+            self._change.notify_all()
+        try:
+            with suppress(stop.Stopped):
+                self._work(job, mine, take_part, count)
+            self._collect(job)
+        finally:
+            with self._change:
+                self._job = None
+        if job.error:
+            raise job.error
+        return dict(job.results)
+
+    def _work(self, job: _Job, mine: list[int], take_part: bool, count: Callable[[int], None] | None) -> None:
+        leading = () if job.shared is None else (job.shared.value,)
+        while len(job.results) < len(job.items) and not job.error:
+            stop.checkpoint()
+            if mine:
+                i = mine.pop()
+                job.results[i] = job.function(*leading, job.items[i])
+            with self._change:
+                if take_part and job.waiting:
+                    mine.append(job.waiting.popleft())
+                elif len(job.results) < len(job.items) and not job.error:
+                    self._change.wait(0.05)
+            if count:
+                count(len(job.results))
+
+    def _collect(self, job: _Job) -> None:
+        """After a stop, wait briefly for what is still away."""
+        with self._change:
+            job.waiting.clear()
+        if job.away and not job.error:
+            for link in self._links if job.limit.interrupted else ():
+                link.interrupt()
+            with self._change:
+                self._change.wait_for(lambda: not job.away, _GRACE)
+
+    def _hire(self, wanted: int) -> None:
+        while len(self._links) < wanted:
+            link = ProcessLink() if self._executor is None else ExecutorLink(self._executor)
+            self._links.append(link)
+            threading.Thread(target=self._feed, args=(link,), daemon=True).start()
+
+    def _feed(self, link: Link) -> None:
+        """Keep one worker busy until the pool closes or the worker is lost."""
+        if self._executor is None and self._closed.wait(PATIENCE):
+            return
+        with suppress(Lost):
+            link.open()
+            while taken := self._take():
+                job, bundle = taken
+                reply = Reply()
+                try:
+                    reply = self._send(link, job, bundle)
+                    job.error = job.error or reply.error
+                except Lost:
+                    raise
+                except BaseException as error:
+                    job.error = job.error or error
+                finally:
+                    with self._change:
+                        job.results.update(zip(bundle, reply.results, strict=False))
+                        job.waiting.extend(bundle[len(reply.results) :])
+                        job.away -= 1
+                        self._change.notify_all()
+
+    def _take(self) -> tuple[_Job, list[int]] | None:
+        with self._change:
+            while not self._closed.is_set():
+                job = self._job
+                if job and job.waiting and not job.error and not job.limit.due:
+                    # Small tasks on shared data travel in bundles, which shrink towards the end to keep the balance.
+                    size = max(1, len(job.waiting) // (2 * self.width)) if job.shared else 1
+                    job.away += 1
+                    return job, [job.waiting.popleft() for _ in range(size)]
+                self._change.wait()
+        return None
+
+    def _send(self, link: Link, job: _Job, bundle: list[int]) -> Reply:
+        items = [job.items[i] for i in bundle]
+        message = Message(job.function, items, job.limit.seconds_left, job.shared.key if job.shared else None)
+        reply: Reply = pickle.loads(link.call(pickle.dumps(message)))
+        if reply.missing and job.shared:
+            message = message._replace(payload=job.shared.payload, seconds=job.limit.seconds_left)
+            reply = pickle.loads(link.call(pickle.dumps(message)))
+        return reply

@@ -1,0 +1,80 @@
+"""What a worker does with a message. Messages are bytes, so that no executor looks inside or copies them."""
+
+import pickle
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, NamedTuple
+
+from stochopt import stop
+from stochopt.errors import SolverError, StochoptError
+
+_KEPT = 4  # shared objects that a worker holds on to
+_shared: OrderedDict[str, Any] = OrderedDict()
+_lock = threading.Lock()
+
+
+class Message(NamedTuple):
+    function: Callable[..., Any]
+    items: Sequence[Any]
+    seconds: float
+    key: str | None = None  # names the shared object
+    payload: bytes | None = None  # the shared object, sent only to a worker that lacks it
+
+
+class Reply(NamedTuple):
+    results: Sequence[Any] = ()  # shorter than the items if time ran out
+    missing: bool = False
+    error: StochoptError | None = None
+
+
+def perform(message: bytes, outer: stop.Stop | None = None) -> bytes:
+    function, items, seconds, key, payload = pickle.loads(message)
+    with _lock:
+        if payload is not None and key not in _shared:
+            _shared[key] = pickle.loads(payload)
+        if key is not None:
+            if key not in _shared:
+                return pickle.dumps(Reply(missing=True))
+            _shared.move_to_end(key)
+        leading = () if key is None else (_shared[key],)
+        while len(_shared) > _KEPT:
+            _shared.popitem(last=False)
+    results: list[Any] = []
+    try:
+        with stop.obeying(stop.Stop(seconds, outer)), one_blas_thread():
+            for item in items:
+                stop.checkpoint()
+                results.append(function(*leading, item))
+    except stop.Stopped:
+        pass
+    except StochoptError as error:
+        return pickle.dumps(Reply(error=error))
+    except Exception as error:
+        return pickle.dumps(Reply(error=SolverError(f"A worker raised {type(error).__name__}: {error}")))
+    return pickle.dumps(Reply(results))
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_limits: list[Any] = []
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The limit is the whole process's, so the last thread to leave restores what the first one found."""
+    with _lock:
+        _limits.append(None if _limits else _blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limit := _limits.pop()) is not None:
+                limit.restore_original_limits()

@@ -1,0 +1,85 @@
+"""Time limits and Ctrl-C as one flag, which every long loop looks at."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+
+class Stopped(BaseException):
+    """Work was cut short. Not an Exception, so that the guards around users' code let it pass."""
+
+
+class Stop:
+    def __init__(self, seconds: float = math.inf, outer: "Stop | None" = None) -> None:
+        self._deadline = min(time.monotonic() + seconds, outer._deadline if outer else math.inf)
+        self._outer = outer
+        self._interrupted = False
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted or (self._outer is not None and self._outer.interrupted)
+
+    @property
+    def due(self) -> bool:
+        return self.interrupted or time.monotonic() >= self._deadline
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self._deadline - time.monotonic())
+
+
+_NEVER = Stop()
+_current: ContextVar[Stop] = ContextVar("stop", default=_NEVER)
+
+
+def current() -> Stop:
+    return _current.get()
+
+
+def checkpoint() -> None:
+    if current().due:
+        raise Stopped
+
+
+@contextmanager
+def obeying(stop: Stop) -> Iterator[Stop]:
+    token = _current.set(stop)
+    try:
+        yield stop
+    finally:
+        _current.reset(token)
+
+
+@contextmanager
+def within(seconds: float | None) -> Iterator[Stop]:
+    """A time limit inside the present one."""
+    with obeying(Stop(math.inf if seconds is None else seconds, current())) as stop:
+        yield stop
+
+
+@contextmanager
+def on_interrupt(stop: Stop) -> Iterator[None]:
+    """The first Ctrl-C sets the flag, and the second raises as usual. Another program's handler is left alone."""
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def handle(*_: Any) -> None:
+        if stop.interrupted:
+            raise KeyboardInterrupt
+        stop.interrupt()
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
