@@ -1,0 +1,58 @@
+"""Read SMPS files as a Problem."""
+
+import warnings
+
+from stochopt.errors import OptionError, StochoptWarning
+from stochopt.formats.files import PathLike
+from stochopt.formats.smps.core_file import read_core
+from stochopt.formats.smps.factors import Discrete, Factor, Factors, keyed
+from stochopt.formats.smps.keys import Keys
+from stochopt.formats.smps.locate import locate
+from stochopt.formats.smps.model import CoreModel
+from stochopt.formats.smps.stoch_file import read_stoch
+from stochopt.formats.smps.text import parse
+from stochopt.formats.smps.time_file import read_time
+from stochopt.problem import Problem
+from stochopt.scenarios.sources import Scenarios, Source
+
+_MOST_WARNINGS = 10
+
+
+def read_smps(
+    path: PathLike,
+    *,
+    maximize: bool = False,
+    rescale: bool = False,
+    inflation: float | None = None,
+    lipschitz: float | None = None,
+) -> Problem:
+    """Read a two-stage problem from its core, time and stoch files.
+
+    `path` is the files' common stem, any one of them, or their folder. `maximize` is for a core that should be
+    maximised and does not say so. `rescale` divides probabilities by their sum, however far that is from one.
+    `inflation` and `lipschitz` are as in `Problem`.
+    """
+    for name, flag in (("maximize", maximize), ("rescale", rescale)):
+        if flag not in (True, False):
+            raise OptionError(f"{name} must be True or False; got {flag!r}.")
+    core_path, time_path, stoch_path = locate(path)
+    core, core_notes = parse(core_path, read_core)
+    if maximize and core.maximise is False:
+        core_notes.append(f"{core_path}: maximize=True (--maximize) overrides the file's OBJSENSE MIN.")
+    stage, time_notes = parse(time_path, lambda text: read_time(text, core))
+    (factors, settled), stoch_notes = parse(stoch_path, lambda text: read_stoch(text, core, stage, rescale))
+    core.values.update(settled)
+    model = CoreModel(core, stage, bool(maximize or core.maximise))
+    problem = Problem._of(model, _source(factors, model.keys), inflation, lipschitz)
+    if len(stoch_notes) > _MOST_WARNINGS:
+        stoch_notes[_MOST_WARNINGS:] = [f"{stoch_path}: {len(stoch_notes) - _MOST_WARNINGS:,} more warnings."]
+    for note in core_notes + time_notes + stoch_notes:
+        warnings.warn(note, StochoptWarning, stacklevel=2)
+    return problem
+
+
+def _source(factors: list[Factor], keys: Keys) -> Source:
+    match factors:
+        case [Discrete(places, values, probabilities, names)] if names:
+            return Scenarios(keyed([keys.key(place) for place in places], [values], len(values), names), probabilities)
+    return Factors(factors, keys.key)
