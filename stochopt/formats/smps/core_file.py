@@ -50,7 +50,9 @@ class _CoreFile:
         text, core = self.text, self.core
         section = ""
         for header, fields in text.records(_SECTIONS, _REFUSED):
-            if header:
+            if header and len(fields) > (header != section):
+                fields = [header, *fields]  # a set or column that is named like a section, on a line with no number
+            elif header:
                 section = header
                 if not (fields and header.startswith("OBJ")):  # those may carry their value on the same line
                     continue
@@ -75,6 +77,7 @@ class _CoreFile:
         self._choose_objective()
         for section, sets in self.sets.items():
             self._use(section, sets)
+        self._cap_bare_integers()
         self._free_below_negative_bounds()
         return core
 
@@ -174,6 +177,17 @@ class _CoreFile:
             name, merged = next(iter(sets.items()))
             self.text.warn(f'{section} has sets that disagree: {listing(sets)}. Only "{name}" is used.')
         self.core.values.update(merged)
+
+    def _cap_bare_integers(self) -> None:
+        """Readers differ here. This is what SCIP and HiGHS do."""
+        core = self.core
+        bounded = {place.column for place in core.values if place.kind in (LOWER, UPPER)}
+        if columns := [column for column, integer in core.columns.items() if integer and column not in bounded]:
+            core.values.update({Place(UPPER, column): 1.0 for column in columns})
+            self.text.warn(
+                f"integer columns with no bounds are read as binary: {listing(columns)}. "
+                "For general integers, give each a PL or UP bound."
+            )
 
     def _free_below_negative_bounds(self) -> None:
         values = self.core.values

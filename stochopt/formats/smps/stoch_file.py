@@ -35,7 +35,7 @@ def read_stoch(text: Text, core: Core, first: FirstStage, rescale: bool) -> tupl
     for given in file.distributions.values():
         factor = given.factor(text, core, rescale) if isinstance(given, Outcomes) else given
         early = np.array([first.holds(place) for place in factor.places], dtype=bool)
-        for j in np.flatnonzero(early):
+        for j in np.flatnonzero(early).tolist():
             place = factor.places[j]
             coupled = place.kind == ENTRY and place.column not in first.columns
             if coupled or not isinstance(factor, Discrete) or (factor.values[:, j] != factor.values[0, j]).any():
