@@ -1,0 +1,82 @@
+"""Bytes to text, by what the file marks or the user states. A code page is never guessed."""
+
+import codecs
+import re
+
+from stochopt.errors import FormatError, OptionError
+from stochopt.formats.tables.grid import shown
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_SAVE = "Save the table as CSV or xlsx."
+_OTHER_FORMATS = (
+    (rb"\xd0\xcf\x11\xe0", "an old Excel file (.xls) or a workbook with a password", f"{_SAVE} Set no password."),
+    (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf", "compressed", "Unpack it first."),
+    (rb"PAR1\x15|ARROW1\0", "a Parquet or Arrow file", "Load it with pandas, and pass the DataFrame."),
+    (rb"%PDF-", "a PDF file", _SAVE),
+    (rb"(?i)\s*<(?:\?xml|!doctype|html|table)", "HTML or XML", _SAVE),
+    (rb'\s*(?:\[\s*)?\{\s*"', "JSON", f"{_SAVE} In Python, pass the loaded list to so.Scenarios."),
+)
+_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+def decode(data: bytes, source: str, encoding: str | None) -> str:
+    for start, what, fix in _OTHER_FORMATS:
+        if re.match(start, data[:200]):
+            raise FormatError(f"{source} is {what}, which cannot be read as a table. {fix}")
+    stated = None if encoding is None else _codec(encoding)
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if marked and stated and not stated.startswith(marked):
+        raise OptionError(f"{source} is marked as {marked.upper()}, not {encoding}. Leave out encoding (--encoding).")
+    codec = marked or stated or _unmarked(data[:2000])
+    try:
+        text = data.decode(codec)
+    except UnicodeError as error:
+        _refuse_binary(data[:2000].decode(codec, "ignore") if codec.startswith("utf") else "", source)
+        raise _undecodable(data, source, codec, error, bool(marked)) from None
+    _refuse_binary(text[:2000], source)
+    return text
+
+
+def _codec(encoding: str) -> str:
+    try:
+        b"    ".decode(encoding, "ignore")  # unlike a lookup, this refuses codecs that are not for text
+        return codecs.lookup(encoding).name
+    except (LookupError, TypeError, ValueError):
+        raise OptionError(
+            f'encoding (--encoding) must name a text encoding, such as "utf-8" or "cp1252"; got {encoding!r}.'
+        ) from None
+
+
+def _unmarked(head: bytes) -> str:
+    """UTF-16 shows without a mark too: digits and separators leave every other byte zero."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _refuse_binary(head: str, source: str) -> None:
+    if len(_CONTROLS.findall(head)) > 2 + len(head) / 10:
+        raise FormatError(f"{source} is a binary file, not a table. {_SAVE}")
+
+
+def _undecodable(data: bytes, source: str, codec: str, error: UnicodeError, marked: bool) -> FormatError:
+    if not isinstance(error, UnicodeDecodeError):
+        return FormatError(f"{source} is not {codec} text. Give its own encoding (--encoding).")
+    line = len(re.findall(r"\r\n?|\n", data[: error.start].decode(codec, "replace"))) + 1
+    fault = f"{source}, line {line}: the byte 0x{data[error.start]:02X} is not {codec.upper()} text."
+    if marked:
+        return FormatError(f"{fault} The file is damaged or mixes encodings. Save it again as UTF-8.")
+    near = data[max(error.start - 12, 0) : error.start + 12].decode("cp1252", "replace")
+    return FormatError(
+        f"{fault} Save the file as UTF-8, or name its encoding: for Western European Windows, "
+        f'encoding="cp1252" (--encoding cp1252), which reads {shown(near)} there. '
+        "Others are cp1250, cp1251, gbk, cp932 and mac-roman."
+    )

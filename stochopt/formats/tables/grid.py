@@ -1,0 +1,100 @@
+"""The cells of a file, sheet or DataFrame, and where each one came from."""
+
+import datetime
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, Literal
+
+from stochopt.errors import FormatError, TooLargeError
+
+MAX_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 200_000_000
+MAX_CELLS = 10_000_000
+
+Cell = str | float  # trimmed text, "" where empty; or a number that the source stored as one
+Row = Sequence[Cell]
+
+# Zero-width characters and direction marks, which come along with text pasted from the web.
+_INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
+
+
+@dataclass
+class Grid:
+    """The rows that are not empty. They may differ in length."""
+
+    source: str
+    kind: Literal["text", "sheet", "frame"]
+    rows: list[Row] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)  # each row's number in the source
+    separator: str | None = None
+    remarks: list[str] = field(default_factory=list)  # become warnings once the whole table has been read
+
+    def add(self, line: int, row: Row) -> None:
+        if row.count("") < len(row):
+            self.rows.append(row)
+            self.lines.append(line)
+
+    def place(self, row: int, column: int | None = None) -> str:
+        line = self.lines[row]
+        if self.kind == "frame":
+            return "header" if row == 0 else f"row at position {line}"
+        if self.kind == "sheet":
+            return f"row {line}" if column is None else f"cell {_letters(column)}{line}"
+        return f"line {line}"
+
+    def error(self, text: str, row: int | None = None, column: int | None = None) -> FormatError:
+        return FormatError(self._message(text, row, column))
+
+    def remark(self, text: str, row: int | None = None, column: int | None = None) -> None:
+        self.remarks.append(self._message(text, row, column))
+
+    def _message(self, text: str, row: int | None, column: int | None) -> str:
+        return f"{self.source}: {text}" if row is None else f"{self.source}, {self.place(row, column)}: {text}"
+
+
+def _letters(column: int) -> str:
+    before, last = divmod(column, 26)
+    return (_letters(before - 1) if before else "") + chr(ord("A") + last)
+
+
+def limit_cells(source: str, cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise TooLargeError(
+            f"{source} has more than {MAX_CELLS:,} cells, empty ones included, which is the limit for a table. "
+            "Delete unused rows and columns, or sample the data with so.Batch."
+        )
+
+
+def visible(text: str) -> str:
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    return text
+
+
+def as_cell(value: Any) -> Cell:
+    """The cell for a value that a spreadsheet or a DataFrame holds."""
+    if type(value) is float:
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, int | Real):
+        # A long serial number would lose digits as a float.
+        return str(value) if isinstance(value, int) and abs(value) > 2**53 else float(value)
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return visible(str(value)).strip()
+
+
+def label(cell: Cell) -> str:
+    """A cell as a name: composed accents, ordinary spaces, and 3 rather than 3.0."""
+    if not isinstance(cell, str):
+        return repr(cell).removesuffix(".0")
+    return " ".join(unicodedata.normalize("NFC", cell).replace("\0", " ").split())
+
+
+def shown(cell: Cell) -> str:
+    """A cell as a message quotes it."""
+    text = "".join(c if c.isprintable() else "?" for c in label(cell)[:61])
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'

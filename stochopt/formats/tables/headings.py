@@ -1,0 +1,74 @@
+"""What a heading means: a Param with its index, or one of the columns that describe a scenario."""
+
+import re
+from collections.abc import Sequence
+
+Part = int | str
+Index = Part | tuple[Part, ...] | None
+Key = tuple[str, Index]
+
+# Each list is in order of preference. The "maybe" words are also likely names of Params.
+SCENARIO = ("scenario", "scenarioname", "scenarioid", "scenariono", "scenarionumber", "scenarios", "scen", "szenario")
+MAYBE_SCENARIO = ("name", "id", "label", "case", "sample", "draw", "date", "datetime", "timestamp", "index")
+PERIOD = ("time", "day", "week", "month", "quarter", "year", "period")
+PROBABILITY = ("probability", "probabilities", "scenarioprobability", "prob", "probs", "proba", "wahrscheinlichkeit")
+MAYBE_PROBABILITY = ("p", "pr", "weight", "weights", "likelihood", "chance")
+PARAMETER = ("parameter", "param", "parametername", "parameters", "variable", "name", "key")
+VALUE = ("value", "values", "val")
+NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "source", "unit", "units")
+
+_PARAM = re.compile(r"[^\W\d]\w*(?: ?\[[^\[\]]+\])?(?:\.\w+(?:\[[^\[\]]+\])?)*")
+_PART = re.compile(r"""\s*(?:'([^']*)'\s*|"([^"]*)"\s*|[‘“]([^’”]*)[’”]\s*|([^,]*))(,|$)""")
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:\.0)?")  # pandas writes 3.0 in a column that has gaps
+
+
+def word(heading: str) -> str:
+    """A heading without the case and punctuation that tell "Prob. (%)" from "prob"."""
+    return re.sub(r"[\s_.:#-]|[(\[]?%[)\]]?", "", heading.casefold())
+
+
+def find(headings: Sequence[str], words: Sequence[str], besides: Sequence[int | None] = ()) -> int | None:
+    """The position of the heading that is the most preferred of the words."""
+    found = {word(heading): j for j, heading in reversed(list(enumerate(headings))) if j not in besides}
+    return next((found[w] for w in words if w in found), None)
+
+
+def is_unnamed(heading: str) -> bool:
+    """Whether a heading is empty, or is what pandas calls an empty one."""
+    return not heading or bool(re.fullmatch(r"unnamed: \d+(\.\d+)?", heading, re.IGNORECASE))
+
+
+def likeness(text: str) -> int:
+    """How much a text looks like a heading, from 1 to 3."""
+    if word(text) in (*SCENARIO, *PROBABILITY, *VALUE):
+        return 3
+    return 2 + ("[" in text) if _PARAM.fullmatch(text) else 1
+
+
+def split_key(text: str) -> tuple[str, tuple[Part, ...]]:
+    """A Param's name, and the parts of its index. Only the last brackets are one: site[2].size is a name."""
+    name, bracket, inside = text.rpartition("[")
+    if not (name and bracket and inside.endswith("]") and inside[:-1].strip()):
+        return text, ()
+    return name.rstrip(), split_index(inside[:-1])
+
+
+def split_index(text: str) -> tuple[Part, ...]:
+    text = text.strip()
+    if text[:1] + text[-1:] == "[]" or (text[:1] + text[-1:] == "()" and "," in text):
+        text = text[1:-1].removesuffix(",")
+    parts: list[Part] = []
+    for match in _PART.finditer(text) if text else ():
+        *quoted, bare, comma = match.groups()
+        if bare is None:
+            parts.append(next(part for part in quoted if part is not None))
+        else:
+            whole = _WHOLE.fullmatch(bare.strip())
+            parts.append(int(whole[1]) if whole else bare.strip())
+        if not comma:
+            break
+    return tuple(parts)
+
+
+def key_of(name: str, parts: tuple[Part, ...]) -> Key:
+    return name, (parts if len(parts) > 1 else parts[0] if parts else None)

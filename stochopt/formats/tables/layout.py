@@ -1,0 +1,186 @@
+"""Find the table among a grid's rows: below any title, and above any totals and notes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+
+from stochopt.errors import FormatError
+from stochopt.formats.tables import headings
+from stochopt.formats.tables.grid import Cell, Grid, Row, label, limit_cells, shown
+from stochopt.formats.tables.spelling import fault, is_broken, is_number, is_value
+
+HEAD = 100  # the header is among this many rows
+
+TOTAL = re.compile(r"(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|totale|totaal|suma|σ) ?:?", re.IGNORECASE)
+_NOTE_WORD = re.compile(r"(?:notes?|sources?|comments?|remarks?) ?:|```|\(\d+ rows?\b", re.IGNORECASE)
+_NOTE_SIGN = re.compile(r"[#*]+ ?[^\W\d]")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header and the columns under it. Rows count from the first row of data, and no column is wholly blank."""
+
+    grid: Grid
+    top: int  # the header's row in the grid
+    headings: list[str]
+    columns: list[Row]
+    positions: list[int]  # each column's position in the grid
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def title(self, j: int) -> str:
+        return f"column {shown(self.headings[j]) if self.headings[j] else self.positions[j] + 1}"
+
+    def place(self, i: int, j: int) -> str:
+        return self.grid.place(self.top + 1 + i, self.positions[j])
+
+    def error(self, i: int, j: int, text: str) -> FormatError:
+        """An error about a cell, or for i = -1 a heading. The text follows the column's title."""
+        return self.grid.error(f"{self.title(j)} {text}", self.top + 1 + i, self.positions[j])
+
+    def remark(self, i: int, j: int, text: str) -> None:
+        self.grid.remark(f"{self.title(j)} {text}", self.top + 1 + i, self.positions[j])
+
+    def headless(self, j: int) -> FormatError:
+        """The error for a column that has values and no heading."""
+        i, cell = next((i, cell) for i, cell in enumerate(self.columns[j]) if cell != "")
+        text = f"has {shown(cell)} but no heading. Give it one, or delete it."
+        if self.grid.separator == "," and j:
+            text += ' A number with a comma in it needs quotes, or in a single column decimal="," (--decimal ,).'
+        return self.error(i, j, text)
+
+    def labels(self, j: int) -> list[str]:
+        """A column as text."""
+        column = self.columns[j]
+        texts = {cell: label(cell) for cell in dict.fromkeys(column)}
+        for cell in filter(is_broken, texts):
+            raise self.error(column.index(cell), j, f"has {shown(cell)}, {fault(str(cell))}")
+        return [texts[cell] for cell in column]
+
+    def names(self, j: int) -> list[str]:
+        """A column that names scenarios."""
+        names = self.labels(j)
+        if "" in names:
+            raise self.error(names.index(""), j, "is empty. Name the scenario, or delete the row if it is not one.")
+        for name in filter(TOTAL.fullmatch, dict.fromkeys(names)):
+            raise self.error(names.index(name), j, f"has {shown(name)}. Delete this row, or rename the scenario.")
+        return names
+
+    def is_text(self, j: int) -> bool:
+        """Whether nothing in a column was meant as a number."""
+        return not any(map(is_value, dict.fromkeys(self.columns[j])))
+
+
+def header_scores(rows: Sequence[Row]) -> dict[int, int]:
+    """For each row that could be the header, how well it names the next row that holds values."""
+    scores = {}
+    below: Row = ()
+    for i, row in reversed(list(enumerate(rows[:HEAD]))):
+        if any(map(is_value, row)):
+            below = row
+        elif below:
+            pairs = zip(row, below, strict=False)
+            scores[i] = sum(headings.likeness(label(cell)) - (under == "") for cell, under in pairs if cell != "")
+    return scores
+
+
+def find_header(rows: Sequence[Row]) -> int | None:
+    scores = header_scores(rows)
+    return max(scores, key=lambda i: (scores[i], i), default=None)
+
+
+def find_table(grid: Grid) -> Table:
+    if not grid.rows:
+        raise grid.error("there is nothing in it. Give a header row, and a row for each scenario.")
+    top = 0 if grid.kind == "frame" else _header(grid)
+    end = _end(grid, top)
+    if end == top + 1:
+        raise grid.error("there are no scenarios below the header. Give a row for each.", top)
+    limit_cells(grid.source, (end - top) * max(map(len, islice(grid.rows, top, end))))
+    table = Table(grid, top, [], [], [])
+    for position, whole in enumerate(zip_longest(*grid.rows[top:end], fillvalue="")):
+        heading, column = label(whole[0]), whole[1:]
+        heading = "" if headings.is_unnamed(heading) else heading
+        if heading or any(cell != "" for cell in column):
+            table.headings.append(heading)
+            table.columns.append(column)
+            table.positions.append(position)
+    if not table.columns:
+        raise grid.error("there is nothing in it. Give a header row, and a row for each scenario.")
+    return table
+
+
+def _header(grid: Grid) -> int:
+    rows = grid.rows
+    top = find_header(rows)
+    if top is None:
+        first = next((i for i, row in enumerate(rows[:HEAD]) if any(map(is_value, row))), None)
+        if first is None:
+            raise grid.error("there are no numbers. Give a header row, and a row of numbers for each scenario.")
+        raise _headless(grid, first)
+    scores = header_scores(rows)
+    if scores.get(top - 1) == scores[top] and grid.lines[top - 1] + 1 == grid.lines[top]:
+        raise grid.error(
+            f"this row, {_shown(rows[top])}, and the one above, {_shown(rows[top - 1])}, both look like the header. "
+            "Keep the one that names the Params.",
+            top,
+        )
+    # Whatever is above the header is left out, so none of it may look like data.
+    below = next(row for row in rows[top + 1 :] if any(map(is_value, row)))
+    numeric = [j for j, cell in enumerate(below) if is_value(cell)]
+    for i, row in enumerate(rows[:top]):
+        captioned = str(row[0]).endswith(":") or str(row[0]).startswith("# ")
+        if not captioned and all(j < len(row) and is_number(row[j]) for j in numeric):
+            raise grid.error(
+                f"{_shown(row)} looks like data, but the header seems to be {grid.place(top)}, {_shown(rows[top])}. "
+                "Keep one table, with its header first.",
+                i,
+            )
+    return top
+
+
+def _headless(grid: Grid, first: int) -> FormatError:
+    j, cell = next((j, cell) for j, cell in enumerate(grid.rows[first]) if is_value(cell))
+    if is_broken(cell):
+        return grid.error(f"the first row has {shown(cell)}, {fault(str(cell))}", first, j)
+    return grid.error(
+        f"{shown(cell)} is a value, and there is no header above it. "
+        'Start with a row that names the Param in each column, such as "demand" or "demand[1]".',
+        first,
+        j,
+    )
+
+
+def _end(grid: Grid, top: int) -> int:
+    """The row after the data. A row that is left out is reported, unless it is marked as a note."""
+    header = [label(cell) for cell in grid.rows[top]]
+    width = len(header) - header.count("")
+    named = headings.find(header, (*headings.SCENARIO, *headings.MAYBE_SCENARIO))
+    end = len(grid.rows)
+    while end > top + 1:
+        row = grid.rows[end - 1]
+        filled = [cell for cell in row if cell != ""]
+        first = label(filled[0])
+        name = label(row[named]) if named is not None and named < len(row) else ""
+        wordy = not any(map(is_value, filled))
+        # A last row that was cut short after its name must not pass for a note.
+        apart = grid.lines[end - 1] > grid.lines[end - 2] + 1 or first.count(" ") >= 2
+        if TOTAL.fullmatch(name or first):
+            grid.remark(f"{shown(name or first)} was left out, as a row of totals.", end - 1)
+        elif _NOTE_WORD.match(first) or (wordy and _NOTE_SIGN.match(first)):
+            if any(map(is_number, filled)):
+                grid.remark(f"{_shown(row)} was left out, as a note.", end - 1)
+        elif wordy and apart and (len(filled) < width or not re.search(r"\d", first)):
+            grid.remark(f"{_shown(row)} was left out, as a note.", end - 1)
+        else:
+            break
+        end -= 1
+        if len(grid.rows) - end > HEAD:
+            raise grid.error(f"more than {HEAD} rows at the end hold no scenario. Delete them.", end)
+    return end
+
+
+def _shown(row: Sequence[Cell]) -> str:
+    return shown(", ".join(label(cell) for cell in row[:30] if cell != ""))

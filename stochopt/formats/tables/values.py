@@ -1,0 +1,120 @@
+"""Columns to numbers, with one decimal mark for the whole table."""
+
+import re
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from stochopt.errors import FormatError
+from stochopt.formats.tables.grid import Row, shown
+from stochopt.formats.tables.layout import Table
+from stochopt.formats.tables.spelling import CURRENCIES, fault, is_number, number
+from stochopt.program.linear import Floats
+
+_BARE = {mark: re.compile(f"[0-9eE+{mark}\t-]*") for mark in ".,"}
+_OPTION = 'decimal="." or decimal="," (--decimal . or --decimal ,)'
+
+Spot = tuple[int, int]  # a row and a column
+
+
+def read_values(table: Table, which: Sequence[int], decimal: str | None, gaps: int | None = None) -> dict[int, Floats]:
+    """The numbers in some columns. Column `gaps` may have empty cells, which become NaN.
+
+    Unless the mark is given, both are tried: the table is read if only one fits, or if both give the same numbers.
+    """
+    texts = {j: _joined(table.columns[j]) for j in which}
+    for j in which:
+        if j != gaps and "" in table.columns[j]:
+            fix = "is empty. Give a number, 0 if that is meant, or delete the row."
+            raise table.error(table.columns[j].index(""), j, fix)
+    commas, points = (any(mark in text for text in texts.values()) for mark in ",.")
+    if decimal:
+        marks = decimal
+    elif not commas and (not points or table.grid.separator == ","):
+        marks = "."  # a program that separates with commas writes decimal points
+    else:
+        marks = ".,"
+    readings = [_read(table, texts, mark) for mark in marks]
+    fits = [reading for reading in readings if isinstance(reading, dict)]
+    if not fits:
+        raise _unreadable(table, cast(list[Spot], readings), decimal)
+    for j in which if len(fits) == 2 else ():
+        point, comma = fits[0][j], fits[1][j]
+        for i in np.flatnonzero((point != comma) & ~np.isnan(point))[:1]:
+            raise table.error(
+                int(i),
+                j,
+                f"has {shown(table.columns[j][i])}, which is {point[i]:.15g} with a decimal point and "
+                f"{comma[i]:.15g} with a decimal comma. No other number settles it: give {_OPTION}.",
+            )
+    for j, text in texts.items():
+        signs = [sign for sign in CURRENCIES if sign in text]
+        if len(signs) > 1:
+            raise table.error(-1, j, f"mixes {' and '.join(signs)}. Convert the amounts to one currency.")
+    return fits[0]
+
+
+def _joined(column: Row) -> str:
+    """The text cells of a column as one string, which is far faster to search than the cells."""
+    return "\t".join([cell for cell in column if type(cell) is str])
+
+
+def _read(table: Table, texts: dict[int, str], mark: str) -> dict[int, Floats] | Spot:
+    """The columns under one decimal mark, or the first cell that does not fit it."""
+    found = {}
+    for j, text in texts.items():
+        column = table.columns[j]
+        values = _bare(column, text, mark)
+        if values is None:
+            known: dict[str | float, float] = {"": np.nan}
+            for cell in dict.fromkeys(column):
+                value = number(cell, mark) if isinstance(cell, str) else cell
+                if value is not None:
+                    known[cell] = value
+                elif cell != "":
+                    return column.index(cell), j
+            values = np.array([known[cell] for cell in column])
+        found[j] = values
+    return found
+
+
+def _bare(column: Row, text: str, mark: str) -> Floats | None:
+    """The fast way, for a column of numbers with no decoration."""
+    if not _BARE[mark].fullmatch(text):
+        return None
+    if "," in text:
+        column = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in column]
+    try:
+        values = np.fromiter(map(float, column), float, len(column))
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
+
+
+def _unreadable(table: Table, spots: list[Spot], decimal: str | None) -> FormatError:
+    for i, j in spots:
+        cell = table.columns[j][i]
+        if not is_number(cell):
+            return table.error(i, j, f"has {shown(cell)}, {fault(str(cell))}{_hint(table, i, j)}")
+    (i, j), (other_i, other_j) = spots[0], spots[-1]
+    has = f"has {shown(table.columns[j][i])}, which"
+    if decimal:
+        return table.error(i, j, f'{has} does not fit decimal="{decimal}" (--decimal). Correct one or the other.')
+    if len(spots) == 1:
+        return table.error(i, j, f'{has} has points between thousands. If so, give decimal="," (--decimal ,).')
+    return table.error(
+        i,
+        j,
+        f"{has} needs a decimal comma, but {table.place(other_i, other_j)} has "
+        f"{shown(table.columns[other_j][other_i])}, which needs a decimal point. Use one mark throughout.",
+    )
+
+
+def _hint(table: Table, i: int, j: int) -> str:
+    """The likely cause, where the whole row or column is at fault."""
+    if not any(is_number(column[i]) for column in table.columns):
+        return " If this row holds units, notes or a second header, delete it."
+    if not any(map(is_number, table.columns[j][:100])):
+        return " If this column is not a Param, delete it."
+    return ""

@@ -1,0 +1,142 @@
+"""An xlsx workbook to cells."""
+
+import io
+import re
+import warnings
+import zipfile
+from contextlib import closing
+from itertools import islice
+from typing import Any
+
+from stochopt.errors import FormatError, StochoptError, TooLargeError, listing, suggestion
+from stochopt.formats.tables.grid import MAX_UNPACKED_BYTES, Cell, Grid, as_cell, label, limit_cells
+from stochopt.formats.tables.layout import HEAD, find_header
+
+_LAST_ROW = 1_048_576
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_MERGED_DOWN = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})["']""")
+_NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+
+
+def read_workbook(data: bytes, source: str, sheet: str | None) -> Grid:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which hold no data
+            _check_archive(archive, source)
+            with closing(_open(data, results=True)) as book:
+                return _read(_choose(book, source, sheet), archive, data, source)
+    except (StochoptError, ImportError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl lets through whatever zipfile, zlib and the XML parser raise
+        raise FormatError(
+            f"{source} is damaged, or is not an xlsx workbook ({type(error).__name__}: {str(error)[:100]}). "
+            "Open it in a spreadsheet program, and save it as xlsx or CSV."
+        ) from error
+
+
+def _check_archive(archive: zipfile.ZipFile, source: str) -> None:
+    # zipfile stops at the size that a member declares, so these sizes cannot understate the work.
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise TooLargeError(
+            f"{source} unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB, which is the limit for a workbook. "
+            "Save the sheet as CSV."
+        )
+    names = archive.namelist()
+    if "[Content_Types].xml" not in names or "xl/workbook.bin" in names:
+        raise FormatError(f"{source} is a zip, ods or xlsb file, not an xlsx workbook. Save the table as CSV or xlsx.")
+
+
+def _open(data: bytes, results: bool) -> Any:
+    import openpyxl
+
+    return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
+
+
+def _choose(book: Any, source: str, wanted: str | None) -> Any:
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    if wanted is not None:
+        for title, sheet in sheets.items():
+            if label(title).casefold() == label(wanted).casefold():
+                return sheet
+        raise FormatError(f'{source} has no sheet "{wanted}". Give its name.{suggestion(wanted, sheets)}')
+    shown = [sheet for sheet in sheets.values() if sheet.sheet_state == "visible"] or list(sheets.values())
+    if len(shown) == 1:
+        return shown[0]
+    tables = [sheet for sheet in shown if _has_table(sheet)]
+    if len(tables) == 1:
+        return tables[0]
+    titles = [sheet.title for sheet in tables or shown]
+    raise FormatError(
+        f"{source} has several sheets that could hold the scenarios: {listing(titles)}. "
+        f'Choose one, as in sheet="{titles[0]}" (--sheet "{titles[0]}").'
+    )
+
+
+def _has_table(sheet: Any) -> bool:
+    sheet.reset_dimensions()
+    rows = [[as_cell(value) for value in row] for row in islice(sheet.iter_rows(values_only=True), 10 * HEAD)]
+    if find_header([row for row in rows if row.count("") < len(row)]) is not None:
+        return True
+    # A sheet of formulas without results looks empty, and must not be passed over for that.
+    with sheet._get_source() as stream:
+        return bool(re.search(rb"</f><v ?(?:/>|></v>)|</f></c>", stream.read()))
+
+
+def _read(sheet: Any, archive: zipfile.ZipFile, data: bytes, source: str) -> Grid:
+    grid = Grid(f'{source}, sheet "{sheet.title}"', "sheet")
+    sheet.reset_dimensions()  # some writers declare a wrong size, which would cut the table short
+    rows: list[list[Cell]] = []
+    blank_texts = set()
+    cells = 0
+    for row in sheet.iter_rows():
+        cells += len(row)
+        limit_cells(grid.source, cells)
+        if len(rows) == _LAST_ROW:
+            raise grid.error(f"it has rows past {_LAST_ROW:,}, so it is damaged. Save it again, as xlsx or CSV.")
+        rows.append([as_cell(cell.value) for cell in row])
+        if "" in rows[-1]:
+            blank_texts |= {(len(rows) - 1, j) for j, cell in enumerate(row) if cell.data_type == "str"}
+    # openpyxl's streaming mode tells neither of merged cells nor of formulas, so look in the sheet's XML.
+    with sheet._get_source() as stream:
+        xml = stream.read()
+    if _FORMULA.search(xml):
+        # Libraries that cannot calculate save no result, or save 0 and ask the next program to recalculate.
+        stale = "xl/workbook.xml" in archive.namelist() and _NOT_CALCULATED.search(archive.read("xl/workbook.xml"))
+        _show_formulas(rows, data, sheet.title, ("", 0.0) if stale else ("",), blank_texts)
+    _fill_merged(rows, xml, grid.source)
+    for line, values in enumerate(rows, 1):
+        while values and values[-1] == "":
+            values.pop()
+        grid.add(line, values)
+    return grid
+
+
+def _show_formulas(
+    rows: list[list[Cell]], data: bytes, title: str, unsaved: tuple[Cell, ...], blank_texts: set[tuple[int, int]]
+) -> None:
+    """Put each formula that has no saved result in its cell, to be refused if the table needs it."""
+    with closing(_open(data, results=False)) as book:
+        sheet = book[title]
+        sheet.reset_dimensions()
+        for i, row in enumerate(sheet.iter_rows()):
+            for j, cell in enumerate(row):
+                if cell.data_type == "f" and rows[i][j] in unsaved and (i, j) not in blank_texts:
+                    rows[i][j] = cell.value if isinstance(cell.value, str) else "=..."
+
+
+def _fill_merged(rows: list[list[Cell]], xml: bytes, source: str) -> None:
+    """A cell merged downwards holds for each of its rows. One merged sideways is a title, and is not repeated."""
+    from openpyxl.utils import column_index_from_string
+
+    filled = 0
+    for letters, first, last in _MERGED_DOWN.findall(xml):
+        j = column_index_from_string(letters.decode()) - 1
+        span = rows[int(first) - 1 : int(last)]
+        filled += len(span) * (j + 1)
+        limit_cells(source, filled)
+        if span and j < len(span[0]):
+            for row in span[1:]:
+                # A row that is otherwise empty stays so: a copy there would be a scenario that nobody wrote.
+                if row.count("") < len(row):
+                    row.extend([""] * (j + 1 - len(row)))
+                    row[j] = span[0][j]
