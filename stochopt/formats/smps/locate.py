@@ -1,9 +1,10 @@
 """Find a problem's three files from their stem, one of them, their folder or a list of them."""
 
 import os
+import warnings
 from pathlib import Path
 
-from stochopt.errors import FormatError, listing, suggestion
+from stochopt.errors import FormatError, StochoptWarning, listing, suggestion
 from stochopt.formats.files import PathLike
 from stochopt.formats.smps.text import read_lines
 
@@ -37,12 +38,12 @@ def _locate(path: Path) -> list[Path]:
     problems = _problems(path.parent)
     stem, part = split_name(path.name)
     if part and path.is_file():
-        return _one_each(path, {**_of_stem(problems, stem), part: [path]})
+        return _one_each(path, _completed({**_of_stem(problems, stem), part: [path]}, stem, problems))
     found = _of_stem(problems, path.name)
     if path.is_dir() and len(found) < len(SUFFIXES):
         return _from_folder(path)
     if found:
-        return _one_each(path, found)
+        return _one_each(path, _completed(found, path.name, problems))
     if path.is_file():
         known = ", ".join(suffix for suffixes in SUFFIXES.values() for suffix in suffixes)
         raise FormatError(f"{path} does not end as SMPS files do: {known}, with or without .gz. Rename it.")
@@ -66,6 +67,21 @@ def _of_stem(problems: dict[str, _Found], stem: str) -> _Found:
         **_merged([found for other, found in problems.items() if other.casefold() == stem.casefold()]),
         **problems.get(stem, {}),
     }
+
+
+def _completed(found: _Found, stem: str, problems: dict[str, _Found]) -> _Found:
+    """Collections share one core or time file among several stoch files: sizes.tim serves sizes10.sto."""
+    for part in ("core", "time") if "stoch" in found else ():
+        # The shared file's stem starts this one, or else has no stoch file of its own.
+        others = [other for other in problems if part in problems[other]]
+        others = [other for other in others if stem.startswith(other)] or [
+            other for other in others if "stoch" not in problems[other]
+        ]
+        if part not in found and len(others) == 1:
+            found = {**found, part: problems[others[0]][part]}
+            note = f"{stem} has no {part} file of its own, so the one named {others[0]} is used."
+            warnings.warn(note, StochoptWarning, stacklevel=5)
+    return found
 
 
 def _merged(groups: list[_Found]) -> _Found:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import math
+import unicodedata
 import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
@@ -32,7 +33,7 @@ def read_lines(path: Path) -> list[str]:
             data = gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
         raise FormatError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from error
-    text = _decoded(data)
+    text = unicodedata.normalize("NFC", _decoded(data))  # names that look the same are the same
     for stray in _STRAY:
         text = text.replace(stray, " ")
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
@@ -118,7 +119,7 @@ class Text:
 
     def number(self, field: str) -> float:
         if (value := to_number(field)) is None:
-            raise self.error(f'expected a number, and found "{field[:40]}".')
+            raise self.error(f'expected a number, and found "{_shown(field)}".')
         return value
 
     def error(self, text: str, line: int | None = None) -> FormatError:
@@ -126,14 +127,17 @@ class Text:
 
     def unexpected(self, wanted: str) -> FormatError:
         """The error for a line of the wrong shape."""
-        found = " ".join(self._lines[self.line - 1].split())[:70]
-        return self.error(f'expected {wanted}, and found "{"".join(c if c.isprintable() else "?" for c in found)}".')
+        return self.error(f'expected {wanted}, and found "{_shown(self._lines[self.line - 1])}".')
 
     def cut_short(self, where: str) -> FormatError:
         return self.error(f"the file ends {where}, without ENDATA, so it looks cut short. If it is whole, add ENDATA.")
 
     def warn(self, text: str, line: int | None = None) -> None:
         self.warnings.append(f"{self.path}, line {line or self.line}: {text}")
+
+
+def _shown(text: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split())[:70])
 
 
 def _is_comment(line: str, fields: list[str]) -> bool:

@@ -1,0 +1,94 @@
+"""Time reading SMPS files, through to a built program, against SCIP's reader.
+
+    python benchmarks/read_smps.py FOLDER
+
+FOLDER holds SIPLIB's sslp_10_50_* files, at any depth. SCIP builds the extensive form as it reads, which stochopt
+leaves to the solve, so the second ratio includes that work too.
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import pyscipopt
+
+from stochopt.formats.smps import read_smps
+from stochopt.program.extensive import extensive_form
+from stochopt.program.twostage import Program
+
+
+def built(core: Path) -> Program:
+    return read_smps(core)._require_exact("This benchmark", "Use listed scenarios.").program
+
+
+def expanded(core: Path) -> None:
+    extensive_form(built(core))
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def scip_seconds(core: Path) -> float:
+    model = pyscipopt.Model()
+    model.hideOutput()
+    start = time.process_time()
+    for suffix in (".cor", ".tim", ".sto"):
+        model.readProblem(str(core.with_suffix(suffix)))
+    return time.process_time() - start
+
+
+def megabytes(core: Path) -> float:
+    return sum(core.with_suffix(suffix).stat().st_size for suffix in (".cor", ".tim", ".sto")) / 1e6
+
+
+def synthetic(folder: Path, rows: int, scenarios: int) -> Path:
+    """A problem with a column for each row, whose costs and right-hand sides are all random."""
+    each = range(rows)
+    texts = {
+        ".cor": ["NAME", "ROWS", " N z", *(f" G r{i}" for i in each), "COLUMNS", " x z 1"]
+        + [f" y{i} z 2 r{i} 1" for i in each],
+        ".tim": ["TIME", "PERIODS", " x z A", " y0 r0 B"],
+        ".sto": ["STOCH", "SCENARIOS"]
+        + [
+            f" SC s{k} ROOT {1 / scenarios}" + "".join(f"\n RHS r{i} {k}\n y{i} z {k + i}" for i in each)
+            for k in range(scenarios)
+        ],
+    }
+    for suffix, lines in texts.items():
+        (folder / f"synthetic{suffix}").write_text("\n".join([*lines, "ENDATA\n"]))
+    return folder / "synthetic.cor"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    cores = sorted(parser.parse_args().folder.rglob("sslp_10_50_*.cor"), key=megabytes)
+    if not cores:
+        parser.error("the folder holds no sslp_10_50_*.cor files")
+    print(f"{'CPU seconds':24}{'MB':>8}{'stochopt':>10}{'SCIP':>8}{'ratio':>8}{'with extensive form':>21}")
+    for core in cores:
+        ours, whole, scip = (
+            best_seconds(partial(built, core)),
+            best_seconds(partial(expanded, core)),
+            scip_seconds(core),
+        )
+        print(f"{core.stem:24}{megabytes(core):8.2f}{ours:10.3f}{scip:8.3f}{ours / scip:8.2f}{whole / scip:21.2f}")
+    print(f"\n{'Rows × scenarios':24}{'MB':>8}{'seconds':>10}{'per MB':>8}")
+    with tempfile.TemporaryDirectory() as folder:
+        for rows, scenarios in ((10, 1_000), (10, 4_000), (10, 16_000), (2_000, 2), (8_000, 2), (32_000, 2)):
+            core = synthetic(Path(folder), rows, scenarios)
+            seconds, size = best_seconds(partial(built, core)), megabytes(core)
+            print(f"{f'{rows:,} × {scenarios:,}':24}{size:8.2f}{seconds:10.3f}{seconds / size:8.2f}")
+
+
+if __name__ == "__main__":
+    main()
