@@ -126,7 +126,9 @@ class RuleModel:
         except Exception as error:
             raise draws.error(i, f"made the recourse rule raise {type(error).__name__}: {error}") from error
         try:
-            if len(self._block.component_map()) != before or (isinstance(returned, pyo.Block) and returned is not block):
+            if len(self._block.component_map()) != before or (
+                isinstance(returned, pyo.Block) and returned is not block
+            ):
                 raise ModelError("The rule must add its components to the block that it is given.")
             later = contents(block, "recourse")
             self._maximise = _common_sense(self._maximise, later)

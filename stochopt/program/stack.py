@@ -15,10 +15,7 @@ def stack(first: Linear, recourses: Sequence[Linear], maximise: bool) -> Program
     """The union of the recourses. Where a scenario lacks a column it is fixed at 0; a row that it lacks is free."""
     shared = first.width
     columns, column_names = _align(
-        [
-            [(name, "first" if j < shared else bool(r.integer[j])) for j, name in enumerate(r.names)]
-            for r in recourses
-        ]
+        [[(name, "first" if j < shared else bool(r.integer[j])) for j, name in enumerate(r.names)] for r in recourses]
     )
     rows, row_names = _align([[(name, "row") for name in r.row_names] for r in recourses])
     width, height = len(column_names), len(row_names)
@@ -45,7 +42,9 @@ def stack(first: Linear, recourses: Sequence[Linear], maximise: bool) -> Program
     tables["entries"] = np.where(present, tables["entries"], typical)
     base: dict[str, Any] = {field: table[0].copy() for field, table in tables.items()}
     base["offset"] = recourses[0].offset
-    skeleton = Linear(**base, integer=integer, rows=entry_rows, cols=entry_cols, names=column_names, row_names=row_names)
+    skeleton = Linear(
+        **base, integer=integer, rows=entry_rows, cols=entry_cols, names=column_names, row_names=row_names
+    )
     varying = {field: np.flatnonzero((table != table[0]).any(axis=0)) for field, table in tables.items()}
     changes = {field: Change(index, tables[field][:, index]) for field, index in varying.items() if len(index)}
     return Program(first, skeleton, changes, np.ones(count), maximise)

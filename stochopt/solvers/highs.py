@@ -78,7 +78,7 @@ class Highs:
         self._highs: Any = core._Highs()
         self.width, self.height = linear.width, linear.height
         self.is_mip = not relax and bool(linear.integer.any())
-        self._unit = unit = cost_unit(linear.cost)
+        self.unit = unit = cost_unit(linear.cost)
         self._options(output_flag=False, small_matrix_value=1e-12, **options)
         # HiGHS ignores the rows and the constant of a model with no columns, so such a model gets a fixed one.
         pad = [0.0] * (not linear.width)
@@ -101,7 +101,7 @@ class Highs:
             self._do("setOptionValue", name, value)
 
     def _listen(self, watcher: Watcher | None) -> None:
-        unit = self._unit
+        unit = self.unit
 
         def hear(kind: int, _: str, report: Any, answer: Any, __: Any) -> None:
             if kind != _IMPROVED:
@@ -120,7 +120,7 @@ class Highs:
     def solve_once(self, gap: float = 0.0, margin: float = 0.0) -> Outcome:
         """Solve a fresh model. A MIP stops within the relative `gap` or the absolute `margin`."""
         # Presolve looks at the time limit only, and the limit counts all runs on one object: hence once.
-        self._options(mip_rel_gap=gap, mip_abs_gap=max(margin / self._unit, 1e-9))
+        self._options(mip_rel_gap=gap, mip_abs_gap=max(margin / self.unit, 1e-9))
         self._options(time_limit=stop.current().seconds_left)
         return self._run()
 
@@ -157,11 +157,11 @@ class Highs:
 
     @property
     def objective(self) -> float:
-        return float(self._highs.getObjectiveValue() * self._unit)
+        return float(self._highs.getObjectiveValue() * self.unit)
 
     @property
     def mip_bound(self) -> float:
-        return float(self._highs.getInfoValue("mip_dual_bound")[1] * self._unit)
+        return float(self._highs.getInfoValue("mip_dual_bound")[1] * self.unit)
 
     @property
     def has_solution(self) -> bool:
@@ -175,7 +175,7 @@ class Highs:
         return np.array(self._highs.getSolution().col_value[: self.width], dtype=float)
 
     def duals(self) -> Floats:
-        return np.array(self._highs.getSolution().row_dual, dtype=float) * self._unit
+        return np.array(self._highs.getSolution().row_dual, dtype=float) * self.unit
 
     def basic(self) -> Ints | None:
         """The basic variables: column j as j, and row i as width + i."""
@@ -199,14 +199,20 @@ class Highs:
         self._do("changeColsBounds", len(index), index, lower, upper)
 
     def set_cost(self, cost: Floats) -> None:
-        self._unit = cost_unit(cost)
-        self._do("changeColsCost", len(cost), np.arange(len(cost)), cost / self._unit)
+        self.unit = cost_unit(cost)
+        self._do("changeColsCost", len(cost), np.arange(len(cost)), cost / self.unit)
+
+    def set_entries(self, rows: Ints, cols: Ints, entries: Floats) -> None:
+        for triplet in zip(rows.tolist(), cols.tolist(), entries.tolist(), strict=True):
+            self._do("changeCoeff", *triplet)
 
     def add_rows(self, matrix: Floats, lower: Floats) -> None:
         """Dense rows, each at least its `lower`."""
         rows, cols = np.nonzero(matrix)
         starts = np.searchsorted(rows, np.arange(len(matrix)))
-        self._do("addRows", len(matrix), lower, np.full(len(matrix), np.inf), len(cols), starts, cols, matrix[rows, cols])
+        self._do(
+            "addRows", len(matrix), lower, np.full(len(matrix), np.inf), len(cols), starts, cols, matrix[rows, cols]
+        )
         self.height += len(matrix)
 
     def delete_rows(self, index: Ints) -> None:

@@ -1,0 +1,73 @@
+"""The best decision and bound so far, which are valid at every moment."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from stochopt.program.linear import Floats
+from stochopt.solvers.direct import closed
+
+Status = Literal["optimal", "feasible", "no_solution", "infeasible", "unbounded"]
+Listener = Callable[[float, float], None]
+
+_LONGEST_HISTORY = 400
+
+
+@dataclass(frozen=True)
+class Solution:
+    """lower ≤ the optimum ≤ the cost of x ≤ upper."""
+
+    status: Status
+    method: str
+    x: Floats | None = None
+    lower: float = -math.inf
+    upper: float = math.inf
+    history: tuple[tuple[float, float, float], ...] = ()  # seconds, lower, upper
+
+
+class Bounds:
+    def __init__(self, gap: float, margin: float = 0.0, listener: Listener | None = None) -> None:
+        self.gap, self.margin = gap, margin
+        self.lower, self.upper = -math.inf, math.inf
+        self.x: Floats | None = None
+        self._listener = listener
+        self._start = time.monotonic()
+        self._history: list[tuple[float, float, float]] = []
+
+    def offer(self, x: Floats, cost: float) -> None:
+        if cost < self.upper:
+            self.x, self.upper = x, cost
+            self.note(self.lower, cost)
+
+    def prove(self, lower: float) -> None:
+        if lower > self.lower:
+            self.lower = lower
+            self.note(lower, self.upper)
+
+    def beaten(self, lower: float) -> bool:
+        """Whether nothing with this lower bound is worth looking at."""
+        return lower == math.inf or closed(lower, self.upper, self.gap, self.margin)
+
+    @property
+    def met(self) -> bool:
+        return self.beaten(self.lower)
+
+    def note(self, lower: float, upper: float) -> None:
+        lower = min(lower, upper)
+        if not self._history or self._history[-1][1:] != (lower, upper):
+            if len(self._history) == _LONGEST_HISTORY:
+                del self._history[1::2]
+            self._history.append((time.monotonic() - self._start, float(lower), float(upper)))
+        if self._listener:
+            self._listener(lower, upper)
+
+    def solution(self, method: str, status: Status | None = None) -> Solution:
+        if status in ("infeasible", "unbounded") or self.lower == self.upper == math.inf:
+            return Solution(status or "infeasible", method)
+        status = status or ("no_solution" if self.x is None else "optimal" if self.met else "feasible")
+        # What is left between bounds that meet is rounding, which must not turn up as a gap.
+        lower = self.upper if closed(self.lower, self.upper, 0.0, self.margin) else self.lower
+        self.note(lower, self.upper)
+        return Solution(status, method, self.x, float(lower), float(self.upper), tuple(self._history))

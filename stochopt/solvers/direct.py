@@ -1,0 +1,118 @@
+"""Hand one whole LP or MIP to HiGHS, and check what comes back."""
+
+import contextvars
+import math
+import threading
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from stochopt import stop
+from stochopt.errors import SolverError
+from stochopt.program.linear import Floats, Linear
+from stochopt.solvers.highs import Highs, Watcher
+
+_GRACE = 0.4  # seconds that HiGHS gets to notice a stop
+
+
+class Answer(NamedTuple):
+    """`lower` ≤ the optimum ≤ `upper`, which is the cost of x."""
+
+    status: Literal["optimal", "stopped", "infeasible", "unbounded"]
+    lower: float = -math.inf
+    upper: float = math.inf
+    x: Floats | None = None
+
+
+def closed(lower: float, upper: float, gap: float, margin: float = 0.0) -> bool:
+    """Whether the bounds meet the relative gap, as HiGHS defines it, or the absolute margin."""
+    return math.isfinite(upper) and upper - lower <= max(max(gap, 1e-9) * abs(upper), margin)
+
+
+def solve_linear(
+    linear: Linear, gap: float = 0.0, margin: float = 0.0, watcher: Watcher | None = None, **options: Any
+) -> Answer:
+    best = Answer("stopped")
+    for remedy in ({}, {"presolve": "off", "mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}):
+        highs = Highs(linear, watcher=watcher, **{**options, **remedy})
+        outcome = highs.solve_once(gap, margin)
+        if outcome == "infeasible" and best.x is None:
+            return Answer("infeasible", math.inf)
+        if outcome in ("unbounded", "infeasible or unbounded") and linear.cost.any():
+            status = solve_linear(replace(linear, cost=np.zeros(linear.width)), **options).status
+            return Answer("unbounded", upper=-math.inf) if status == "optimal" else _without_solution(status)
+        if outcome not in ("optimal", "stopped"):
+            continue
+        # An LP has no dual bound until it is solved; HiGHS reports 0 for it.
+        lower = highs.mip_bound if highs.is_mip else highs.objective if outcome == "optimal" else -math.inf
+        x = checked(linear, highs.values()) if highs.has_solution or outcome == "optimal" else None
+        if x is not None and linear.value(x) < best.upper:
+            best = best._replace(upper=linear.value(x), x=x)
+        best = best._replace(lower=min(best.upper, max(best.lower, lower)))
+        if outcome == "stopped":
+            return best
+        # Rounding must not have cost more than the solver's own tolerances explain.
+        if x is not None and best.upper - highs.objective <= 1e-6 * (np.abs(linear.cost) @ np.abs(x) + highs.unit):
+            exact = closed(best.lower, best.upper, 0.0, 1e-9 * highs.unit)
+            return best._replace(status="optimal", lower=best.upper if exact else best.lower)
+    if best.x is not None:
+        return best
+    if outcome != "optimal":
+        raise highs.failure()
+    raise SolverError(
+        "HiGHS called a solution optimal that breaks a constraint once its integers are rounded. The usual cause "
+        "is a huge big-M: make it as small as the model allows."
+    )
+
+
+def _without_solution(status: str) -> Answer:
+    return Answer("infeasible", math.inf) if status == "infeasible" else Answer("stopped")
+
+
+def checked(linear: Linear, raw: Floats) -> Floats | None:
+    """A truly feasible point from the solver's, with whole integers, or None."""
+    x = linear.tidy(raw)
+    if linear.admits(x):
+        return x
+    if not linear.integer.any():
+        return raw if linear.admits(raw) else None
+    fixed = {side: np.where(linear.integer, x, getattr(linear, side)) for side in ("lower", "upper")}
+    highs = Highs(replace(linear, lower=fixed["lower"], upper=fixed["upper"]), relax=True)
+    if highs.solve_once() == "optimal" and linear.admits(x := linear.tidy(highs.values())):
+        return x
+    return None
+
+
+def solve_promptly(linear: Linear, gap: float, watcher: Watcher) -> Answer:
+    """As solve_linear, but never late. HiGHS can be deaf for many seconds on a large model, so it runs in a thread;
+    if that does not stop in time it is left to finish alone, and the last solution that it reported is returned."""
+    outcome: list[Answer | BaseException] = []
+    heard: dict[str, Any] = {"lower": -math.inf, "upper": math.inf, "x": None}
+
+    def hear(lower: float, upper: float, x: Floats | None) -> None:
+        heard.update(lower=max(lower, heard["lower"]), upper=upper, x=heard["x"] if x is None else x)
+
+    def work() -> None:
+        try:
+            outcome.append(solve_linear(linear, gap, watcher=hear))
+        except BaseException as error:
+            outcome.append(error)
+
+    with stop.within(None) as limit:
+        thread = threading.Thread(target=contextvars.copy_context().run, args=(work,), name="stochopt-highs")
+    thread.start()
+    try:
+        while thread.is_alive() and not limit.due:
+            thread.join(min(0.05, limit.seconds_left))
+            watcher(heard["lower"], heard["upper"], None)
+        thread.join(_GRACE)
+    finally:
+        limit.interrupt()
+    if outcome:
+        if isinstance(outcome[0], BaseException):
+            raise outcome[0]
+        return outcome[0]
+    if heard["x"] is not None and linear.admits(x := linear.tidy(heard["x"])):
+        return Answer("stopped", min(heard["lower"], linear.value(x)), linear.value(x), x)
+    return Answer("stopped", heard["lower"])

@@ -1,0 +1,113 @@
+"""The master LP of the L-shaped method: the first stage, and one cost estimate for each group of scenarios."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stochopt.program.linear import Floats, Linear
+from stochopt.solvers.evaluator import Cuts
+from stochopt.solvers.highs import Highs
+from stochopt.solvers.subproblems import Cut
+
+_IDLE_SOLVES = 10  # a cut that has been slack this long may leave the LP; it returns if it is violated again
+
+
+class Proposal(NamedTuple):
+    """`value` is inf if the master is infeasible, and -inf (with no x) if it is unbounded."""
+
+    value: float
+    x: Floats
+
+
+class Master:
+    def __init__(self, first: Linear, groups: int, unit: float) -> None:
+        self.first, self.groups = first, groups
+        self._scale = unit / groups  # an estimate is held in these units, in which it is about one scenario's cost
+        self._highs = Highs(
+            replace(
+                first,
+                cost=np.concatenate([first.cost, np.full(groups, self._scale)]),
+                lower=np.concatenate([first.lower, np.zeros(groups)]),
+                upper=np.concatenate([first.upper, np.zeros(groups)]),
+            ),
+            relax=True,
+            presolve="off",
+        )
+        self._estimated = np.zeros(groups, dtype=bool)  # until its first cut, a group's estimate is held at 0
+        # Every cut so far says estimate[group] ≥ slope·x + intercept. The group is -1 in a feasibility cut.
+        self._slopes, self._intercepts = np.zeros((0, first.width)), np.zeros(0)
+        self._group = np.zeros(0, dtype=int)
+        self._loaded, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+
+    @property
+    def complete(self) -> bool:
+        """Whether the master's values are lower bounds yet."""
+        return bool(self._estimated.all())
+
+    def feasibility_cuts(self) -> list[Cut]:
+        return [Cut(self._slopes[i], self._intercepts[i]) for i in np.flatnonzero(self._group < 0)]
+
+    def learn(self, x: Floats, cuts: Cuts) -> bool:
+        """Take in the cuts that x violates. Returns whether there were any."""
+        values, slopes = cuts.values / self._scale, cuts.slopes / self._scale
+        known = np.full(self.groups + 1, -np.inf)
+        np.maximum.at(known, self._group, self._slopes @ x + self._intercepts)
+        new = np.flatnonzero(np.isfinite(values) & (values - 1e-10 * np.abs(values) - 1e-9 > known[:-1]))
+        if len(opened := new[~self._estimated[new]]):
+            self._estimated[opened] = True
+            free = np.full(len(opened), np.inf)
+            self._highs.set_columns(self.first.width + opened, -free, free)
+        self._add(slopes[new], values[new] - slopes[new] @ x, new)
+        self.exclude(sorted(cuts.infeasible, key=lambda cut: -(cut.slope @ x + cut.intercept))[:20])
+        return bool(len(new) or cuts.infeasible)
+
+    def exclude(self, cuts: list[Cut]) -> None:
+        if cuts:
+            self._add(np.array([c.slope for c in cuts]), np.array([c.intercept for c in cuts]), np.full(len(cuts), -1))
+
+    def _add(self, slopes: Floats, intercepts: Floats, group: np.ndarray) -> None:
+        self._slopes = np.concatenate([self._slopes, slopes])
+        self._intercepts = np.concatenate([self._intercepts, intercepts])
+        self._group = np.concatenate([self._group, group])
+        self._load(np.arange(len(self._group) - len(group), len(self._group)))
+
+    def _load(self, which: np.ndarray) -> None:
+        if len(which):
+            estimates = self._group[which, None] == np.arange(self.groups)
+            self._highs.add_rows(np.hstack([-self._slopes[which], estimates]), self._intercepts[which])
+            self._loaded = np.concatenate([self._loaded, which])
+            self._idle = np.concatenate([self._idle, np.zeros(len(which), dtype=int)])
+
+    def solve(self, lower: Floats, upper: Floats, cutoff: float = math.inf) -> Proposal:
+        """The least estimated cost within these bounds. Past `cutoff` the value may fall short of the least."""
+        width = self.first.width
+        self._drop_idle()
+        self._highs.set_columns(np.arange(width), lower, upper)
+        while True:
+            outcome = self._highs.solve()
+            if outcome == "infeasible":
+                return Proposal(math.inf, np.zeros(0))
+            if outcome == "unbounded":
+                if not len(resting := np.setdiff1d(np.arange(len(self._group)), self._loaded)):
+                    return Proposal(-math.inf, np.zeros(0))
+                self._load(resting)
+                continue
+            point = self._highs.values()
+            x, estimates = point[:width], np.append(point[width:], 0.0)[self._group]
+            excess = self._slopes @ x + self._intercepts - estimates
+            tolerance = 1e-7 + 1e-10 * np.abs(estimates)
+            self._idle = np.where(excess[self._loaded] < -10 * tolerance[self._loaded], self._idle + 1, 0)
+            excess[self._loaded] = 0.0
+            violated = np.flatnonzero(excess > tolerance)
+            if not len(violated) or self._highs.objective >= cutoff:
+                return Proposal(self._highs.objective, np.clip(x, lower, upper))
+            violated = violated[np.argsort(-excess[violated], kind="stable")]
+            self._load(violated[np.unique(self._group[violated], return_index=True)[1]])
+
+    def _drop_idle(self) -> None:
+        idle = self._idle > _IDLE_SOLVES
+        if idle.sum() > max(50, len(idle) // 3):
+            self._highs.delete_rows(self.first.height + np.flatnonzero(idle))
+            self._loaded, self._idle = self._loaded[~idle], self._idle[~idle]

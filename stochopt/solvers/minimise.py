@@ -1,0 +1,39 @@
+"""Choose a method, and run it."""
+
+from contextlib import suppress
+
+from stochopt import stop
+from stochopt.errors import OptionError
+from stochopt.parallel.pool import Pool
+from stochopt.program.twostage import Program
+from stochopt.solvers.bounds import Bounds, Listener, Solution
+from stochopt.solvers.extensive import solve_extensive
+from stochopt.solvers.lshaped import obstacle, solve_lshaped, unit_of
+
+METHODS = ("auto", "extensive", "lshaped")
+
+
+def choose(program: Program, method: str, scenarios: int | None = None) -> str:
+    """The method to run, for the program's own number of scenarios unless another is given."""
+    reason = obstacle(program)
+    if method == "lshaped" and reason:
+        raise OptionError(f'method="lshaped" would not be exact here: {reason}. Use method="extensive" or "auto".')
+    if method != "auto":
+        return method
+    count = scenarios or len(program)
+    return "extensive" if reason or count < 10 else "lshaped"
+
+
+def minimise(
+    program: Program, gap: float, method: str = "auto", pool: Pool | None = None, listener: Listener | None = None
+) -> Solution:
+    """Solve to within the relative gap. If stopped, return the best decision and bound so far."""
+    method = choose(program, method)
+    bounds = Bounds(gap, 1e-9 * unit_of(program), listener)
+    status = None
+    with suppress(stop.Stopped):
+        if method == "extensive":
+            status = solve_extensive(program, bounds)
+        else:
+            status = solve_lshaped(program, bounds, pool or Pool())
+    return bounds.solution(method, status)

@@ -1,0 +1,181 @@
+"""One branch-and-cut tree over the master LP. HiGHS has no lazy constraints, and a MIP for each round is too slow.
+
+Nodes are taken in order of their bounds. With integer recourse, a point that survives its LP cuts becomes a leaf of
+its own, whose bound rises as its recourse MIPs are solved, a portion at a time. So MIPs are solved only for the most
+promising point, and only until another is more promising.
+"""
+
+import heapq
+import math
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from stochopt import stop
+from stochopt.program.linear import Floats
+from stochopt.solvers.bounds import Bounds
+from stochopt.solvers.evaluator import Evaluator, unsettled
+from stochopt.solvers.master import Master
+from stochopt.solvers.subproblems import Costs
+
+_PORTIONS = 8
+_ROUGH_GAP = 0.05
+
+
+@dataclass
+class _Box:
+    lower: Floats
+    upper: Floats
+    origin: tuple[int, int, float, float] | None = None  # the branching: column, side, distance, parent's bound
+
+
+@dataclass
+class _Point:
+    x: Floats
+    costs: Costs | None = None
+    portion: int = 0
+    tried: dict[int, float] = field(default_factory=dict)  # the margin that each MIP was last solved to
+
+
+class Tree:
+    def __init__(self, master: Master, evaluator: Evaluator, bounds: Bounds) -> None:
+        self._master, self._evaluator, self._bounds = master, evaluator, bounds
+        self._first, self._program = master.first, evaluator.program
+        self._heap: list[tuple[float, int, _Box | _Point]] = []
+        self._order = count()
+        self._floor = math.inf  # the least bound among the nodes that were closed within the gap
+        self._relaxed: dict[bytes, float] = {}  # the cost of each point seen, with its recourse relaxed
+        self._points: dict[bytes, _Point] = {}
+        # Pseudo-costs: the mean rise in the bound for a unit of distance, by side and column.
+        self._rise, self._trials = np.zeros((2, self._first.width)), np.zeros((2, self._first.width))
+
+    def search(self, guess: Floats) -> None:
+        self._push(self._bounds.lower, _Box(self._first.lower, self._first.upper))
+        for x in (
+            self._first.tidy(guess),
+            self._first.tidy(np.where(self._first.integer, np.ceil(guess - 1e-6), guess)),
+        ):
+            if self._bounds.x is None and self._first.admits(x, 1e-7):
+                self._visit(x)
+        while self._heap:
+            bound, _, node = heapq.heappop(self._heap)
+            self._bounds.prove(min(bound, self._floor, self._bounds.upper))
+            if self._bounds.beaten(bound):
+                return
+            stop.checkpoint()
+            if isinstance(node, _Box):
+                self._explore(bound, node)
+            else:
+                self._settle(node)
+        self._bounds.prove(min(self._floor, self._bounds.upper))
+
+    def _push(self, bound: float, node: _Box | _Point) -> None:
+        if self._bounds.beaten(bound):
+            self._floor = min(self._floor, bound)
+        else:
+            heapq.heappush(self._heap, (bound, -next(self._order), node))
+
+    def _explore(self, bound: float, box: _Box) -> None:
+        while True:
+            stop.checkpoint()
+            value, raw = self._master.solve(box.lower, box.upper, self._bounds.upper)
+            self._learn_rise(box, value)
+            bound = max(bound, value)
+            if self._bounds.beaten(bound):
+                return self._push(bound, box)
+            x = self._first.tidy(raw)
+            distance = np.abs(raw - x)
+            diving = self._bounds.x is None  # until there is a decision to hand back, finding one comes first
+            if distance.max() > 1e-6 or (distance.any() and not self._first.admits(x, 1e-7)):
+                near, far = self._branch(bound, box, raw, distance)
+                self._push(bound, far)
+                if not diving:
+                    return self._push(bound, near)
+                box = near
+            elif x.tobytes() in self._relaxed:
+                return self._isolate(bound, box, x)
+            elif not diving and self._heap and bound > self._heap[0][0]:
+                return self._push(bound, box)  # cuts are dear: they go to the most promising node
+            else:
+                self._visit(x)
+
+    def _learn_rise(self, box: _Box, value: float) -> None:
+        if box.origin and math.isfinite(value):
+            column, side, distance, before = box.origin
+            self._rise[side, column] += max(value - before, 0.0) / max(distance, 1e-6)
+            self._trials[side, column] += 1
+        box.origin = None
+
+    def _branch(self, bound: float, box: _Box, raw: Floats, distance: Floats) -> tuple[_Box, _Box]:
+        usual = self._rise.sum() / self._trials.sum() if self._rise.any() else 1.0
+        rate = np.where(self._trials > 0, self._rise / np.maximum(self._trials, 1), usual) + 1e-6 * usual
+        below = raw - np.floor(raw)
+        score = rate[0] * below * rate[1] * (1 - below)
+        j = int(np.where(distance >= min(1e-6, distance.max()), score, -1.0).argmax())
+        down = _Box(box.lower, _with(box.upper, j, math.floor(raw[j])), (j, 0, below[j], bound))
+        up = _Box(_with(box.lower, j, math.floor(raw[j]) + 1), box.upper, (j, 1, 1 - below[j], bound))
+        return (up, down) if below[j] >= 0.5 else (down, up)
+
+    def _visit(self, x: Floats) -> None:
+        """Cut at a point whose integers are whole."""
+        cuts = self._evaluator.cuts(x, self._master.groups)
+        self._master.learn(x, cuts)
+        cost = self._relaxed[x.tobytes()] = self._first.value(x) + cuts.values.sum()
+        if not self._program.integer_recourse:
+            self._bounds.offer(x, cost)
+        elif self._bounds.x is None and cost < math.inf:
+            # A rough answer to each MIP gives a first decision long before the best point is proved.
+            costs = self._evaluator.screen(x)
+            if (costs.lower < math.inf).all():
+                self._evaluator.refine(x, costs, np.flatnonzero(costs.upper == math.inf), _ROUGH_GAP)
+            self._points[x.tobytes()] = _Point(x, costs)
+            self._bounds.offer(x, self._total(x, costs.upper))
+
+    def _isolate(self, bound: float, box: _Box, x: Floats) -> None:
+        """No cut removes x, so split the box into x and the rest."""
+        lower, upper = box.lower, box.upper
+        free = np.flatnonzero(self._first.integer & (lower < upper))
+        integer_recourse = self._program.integer_recourse
+        for j in free:
+            if x[j] > lower[j]:
+                self._push(bound, _Box(lower, _with(upper, j, x[j] - 1)))
+            if x[j] < upper[j]:
+                self._push(bound, _Box(_with(lower, j, x[j] + 1), upper))
+            lower, upper = _with(lower, j, x[j]), _with(upper, j, x[j])
+        if integer_recourse:
+            self._push(max(bound, self._relaxed[x.tobytes()]), self._points.pop(x.tobytes(), _Point(x)))
+        elif len(free):
+            self._push(bound, _Box(lower, upper))
+        elif (lower < upper).any():
+            self._floor = min(self._floor, bound)
+
+    def _settle(self, point: _Point) -> None:
+        """Take the next step towards a point's true cost."""
+        x = point.x
+        if point.costs is None:
+            point.costs = self._evaluator.screen(x)
+        else:
+            low, high = self._total(x, point.costs.lower), self._total(x, point.costs.upper)
+            margin = 0.0 if low <= 0 <= high < math.inf else 0.4 * self._bounds.gap * min(abs(low), abs(high))
+            margin = margin / self._program.weights.sum() if math.isfinite(margin) else 0.0
+            which = [k for k in unsettled(point.costs, margin=2 * margin) if point.tried.get(k, math.inf) > 2 * margin]
+            if not which:
+                self._bounds.offer(x, high)
+                self._floor = min(self._floor, low)
+                return
+            point.portion = point.portion or max(2, -(-len(which) // _PORTIONS))
+            which = which[: point.portion]
+            self._evaluator.refine(x, point.costs, np.array(which), margin=margin)
+            point.tried |= dict.fromkeys(which, margin)
+        self._bounds.offer(x, self._total(x, point.costs.upper))
+        self._push(self._total(x, point.costs.lower), point)
+
+    def _total(self, x: Floats, costs: Floats) -> float:
+        return self._first.value(x) + float(self._program.weights @ costs)
+
+
+def _with(values: Floats, j: int, value: float) -> Floats:
+    changed = values.copy()
+    changed[j] = value
+    return changed
