@@ -1,7 +1,47 @@
 """Two-stage stochastic integer programs: Pyomo blocks in, a decision and its guarantee out."""
 
+from stochopt.analysis.certify import certify
+from stochopt.analysis.compare import compare
+from stochopt.analysis.evaluate import evaluate
+from stochopt.analysis.information import value_of_information
+from stochopt.analysis.sequential import solve_until
 from stochopt.errors import StochoptError, StochoptWarning
+from stochopt.formats.export import write_extensive
+from stochopt.formats.smps import read_smps, write_smps
+from stochopt.formats.tables import read_scenarios
 from stochopt.problem import Problem
+from stochopt.results.analysis import Certificate, Comparison, Evaluation, Information
+from stochopt.results.check import Check
+from stochopt.results.result import Result
+from stochopt.saa.check import check, sample_size
+from stochopt.saa.options import CVaR
+from stochopt.saa.solve import solve
 from stochopt.scenarios.sources import Batch, Independent, Scenarios
 
-__all__ = ["Batch", "Independent", "Problem", "Scenarios", "StochoptError", "StochoptWarning"]
+__all__ = [
+    "Batch",
+    "CVaR",
+    "Certificate",
+    "Check",
+    "Comparison",
+    "Evaluation",
+    "Independent",
+    "Information",
+    "Problem",
+    "Result",
+    "Scenarios",
+    "StochoptError",
+    "StochoptWarning",
+    "certify",
+    "check",
+    "compare",
+    "evaluate",
+    "read_scenarios",
+    "read_smps",
+    "sample_size",
+    "solve",
+    "solve_until",
+    "value_of_information",
+    "write_extensive",
+    "write_smps",
+]

@@ -1,0 +1,116 @@
+"""The multiple-replications interval of Mak, Morton and Wood (1999) on a decision's optimality gap."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stochopt import stop
+from stochopt.analysis import statistics
+from stochopt.problem import Problem
+from stochopt.program.linear import Floats
+from stochopt.results.analysis import Certificate
+from stochopt.saa.attempt import Task, attempt
+from stochopt.saa.decisions import vector
+from stochopt.saa.options import Options, number, whole
+from stochopt.saa.plan import make_plan
+from stochopt.saa.session import Session, session
+from stochopt.saa.solve import draw
+from stochopt.scenarios.seeds import Stream, settle
+from stochopt.solvers.evaluator import Evaluator
+
+CERTIFY_GAP = 1e-6  # the solver's gap adds to the interval, so it is tighter here than in solve
+
+
+def certify(
+    problem: Problem,
+    decision: Any,
+    samples: int,
+    *,
+    replications: int = 20,
+    confidence: float = 0.95,
+    seed: int | None = None,
+    gap: float = CERTIFY_GAP,
+    time_limit: float | None = None,
+    method: str = "auto",
+    sampling: str = "iid",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> Certificate:
+    """How much worse than the optimum a decision is, from `replications` fresh samples of `samples` draws each.
+
+    It needs none of the guarantee's assumptions, but is asymptotic, and blind to events too rare to be drawn.
+    `gap` and `time_limit` apply to each replication's solve. Looser ones widen the interval and keep it valid.
+    """
+    options = Options(whole("samples", samples), gap=gap, time_limit=time_limit, method=method, sampling=sampling)
+    replications, confidence = whole("replications", replications, 2, 100_000), number("confidence", confidence, 0, 1)
+    seed = settle(seed)
+    with session(problem, workers, executor, progress) as run:
+        return certify_in(run, problem, vector(problem._model.first, decision), options, replications, confidence, seed)
+
+
+def certify_in(
+    run: Session,
+    problem: Problem,
+    x: Floats,
+    options: Options,
+    replications: int,
+    confidence: float,
+    seed: int,
+    look: int = 0,
+) -> Certificate:
+    """Each `look` has draws of its own."""
+    run.progress.stage("Certifying")
+    plan = make_plan(options, None)
+    tasks = [draw(problem, options, plan, seed, Stream.CERTIFY, look, i)[1][0] for i in range(replications)]
+    found = run.pool.map(
+        _replicate,
+        [(task, x, options.time_limit) for task in tasks],
+        count=lambda n: run.progress.tell(f"{n} of {replications} replications"),
+    )
+    costs, bounds = np.array(found).T
+    with np.errstate(invalid="ignore"):
+        gaps = np.nan_to_num(np.maximum(costs - bounds, 0.0), nan=math.inf, posinf=math.inf)
+    finite = bool(np.isfinite(gaps).all())
+    zero_width = finite and bool(np.ptp(gaps) <= 2 * min(max(options.gap, 1e-9), 1e-4) * np.abs(costs).max())
+    explanation = None
+    if (costs == math.inf).any():
+        explanation = "The decision has no feasible recourse in some of the draws, so its gap is infinite."
+    elif not finite:
+        explanation = "A replication ended with no finite bound: it is unbounded, or needs more time."
+    elif zero_width:
+        explanation = (
+            "Every replication gave the same gap, to within the solver's tolerance. An interval of zero width proves "
+            "nothing: an event too rare to be drawn may still matter."
+        )
+    sign = tasks[0].program.sign
+    return Certificate(
+        gap=float(gaps.mean()),
+        gap_high=float(gaps.mean()) + statistics.margin(gaps, confidence) if finite else math.inf,
+        confidence=confidence,
+        samples=plan.design.samples,
+        replications=replications,
+        gaps=tuple(gaps.tolist()),
+        cost=statistics.signed(statistics.estimate(costs, confidence), sign),
+        bound=statistics.signed(statistics.estimate(bounds, confidence), sign),
+        zero_width=zero_width,
+        maximise=sign < 0,
+        sampling=options.sampling,
+        seed=seed,
+        explanation=explanation,
+    )
+
+
+def _replicate(item: tuple[Task, Floats, float | None]) -> tuple[float, float]:
+    """An upper bound on x's sampled cost, and a lower bound on the sampled optimum: never an incumbent's value."""
+    task, x, seconds = item
+    program = task.program
+    costs = Evaluator(program).costs(x).upper
+    cost = program.first.value(x) + statistics.estimate(costs, None, program.weights).mean
+    if cost == math.inf:
+        return cost, math.nan
+    with stop.within(seconds):
+        lower = attempt(task).solution.lower
+    stop.checkpoint()
+    return cost, min(lower, cost)

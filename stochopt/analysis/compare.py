@@ -1,0 +1,86 @@
+"""How sampled decisions fare against the optimum of the explicit problem."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from stochopt import stop
+from stochopt.analysis import statistics
+from stochopt.errors import ModelError, OptionError, listing
+from stochopt.parallel.pool import Shared
+from stochopt.problem import Problem
+from stochopt.program.linear import Floats
+from stochopt.program.twostage import Program
+from stochopt.results.analysis import Comparison, Trials
+from stochopt.results.record import Frozen
+from stochopt.saa.attempt import Task, attempt, best_of
+from stochopt.saa.check import plan_ahead
+from stochopt.saa.options import Options, whole
+from stochopt.saa.session import session
+from stochopt.saa.solve import draw, solve_in
+from stochopt.scenarios.seeds import Stream, settle
+from stochopt.solvers.evaluator import Evaluator
+
+_SOLVE_OPTIONS = ("delta", "reject", "repeats", "beta", "gap", "time_limit", "method", "sampling")
+
+
+def compare(
+    problem: Problem,
+    samples: Iterable[int] = (10, 30, 100, 300),
+    *,
+    trials: int = 20,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    **solve_options: Any,
+) -> Comparison:
+    """For each sample size, solve `trials` samples and evaluate each decision exactly on the explicit list.
+
+    `solve_options` apply to each trial. The optimum itself is solved with no gap and no time limit.
+    """
+    if strangers := solve_options.keys() - _SOLVE_OPTIONS:
+        raise OptionError(f"compare does not take {listing(sorted(strangers))}. It takes {listing(_SOLVE_OPTIONS)}.")
+    sizes = list(samples) if isinstance(samples, Iterable) and not isinstance(samples, str) else [samples]
+    designs = [Options(whole("Each sample size", size), **solve_options) for size in sizes]
+    if not designs:
+        raise OptionError("samples is empty. List the sample sizes to compare, such as [10, 100].")
+    trials, seed = whole("trials", trials, 1, 1_000_000), settle(seed)
+    with session(problem, workers, executor, progress) as run:
+        program = problem._require_exact("compare", "Use certify, or list the scenarios with so.Scenarios.").program
+        problem._check_sampling(designs[0].sampling)
+        exact = solve_in(run, problem, Options(gap=0.0, method=designs[0].method), None)
+        stop.checkpoint()
+        if exact.objective is None:
+            raise ModelError(f"There is no optimum to compare with. {exact.explanation}")
+        optimum = program.sign * exact.objective
+        known: dict[bytes, float] = {}
+        shared, rows = Shared(program), []
+        for options in designs:
+            plan, _ = plan_ahead(problem, options, seed, run.pool)
+            size = plan.design.samples
+            run.progress.stage(f"Trials of {size:,} draws")
+            drawn = (draw(problem, options, plan, seed, Stream.COMPARE, size, i)[1] for i in range(trials))
+            limit = options.time_limit and options.time_limit / plan.design.repeats
+            work = [[replace(task, seconds=limit) for task in tasks] for tasks in drawn]
+            decisions = run.pool.map(_trial, work, count=lambda n: run.progress.tell(f"{n} of {trials}"))
+            new = {x.tobytes(): x for x in decisions if x is not None and x.tobytes() not in known}
+            known.update(zip(new, run.pool.map(_true_cost, list(new.values()), shared), strict=True))
+            costs = [math.inf if x is None else known[x.tobytes()] for x in decisions]
+            # Two evaluations of the same optimum can differ in their last digits.
+            costs = [optimum if abs(cost - optimum) <= 1e-9 * abs(optimum) else cost for cost in costs]
+            ratios = tuple(cost / optimum for cost in costs) if optimum > 0 else None
+            rows.append(Trials(size, ratios, tuple(cost - optimum for cost in costs)))
+    settings = Frozen({name: value for name, value in designs[0].settings().items() if name in _SOLVE_OPTIONS})
+    return Comparison(exact.objective, tuple(rows), trials, settings, program.maximise, seed)
+
+
+def _trial(tasks: list[Task]) -> Floats | None:
+    attempts = [attempt(task) for task in tasks]
+    stop.checkpoint()
+    return attempts[best_of(attempts)].solution.x
+
+
+def _true_cost(program: Program, x: Floats) -> float:
+    return program.first.value(x) + statistics.estimate(Evaluator(program).costs(x).upper, None, program.weights).mean

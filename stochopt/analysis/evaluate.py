@@ -1,0 +1,119 @@
+"""What a decision costs on scenarios that did not choose it."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from stochopt.analysis import statistics
+from stochopt.errors import OptionError, listing
+from stochopt.problem import Problem
+from stochopt.program.linear import Floats
+from stochopt.results.analysis import Evaluation
+from stochopt.results.record import Estimate, Frozen
+from stochopt.saa.decisions import named, vector
+from stochopt.saa.options import number, whole
+from stochopt.saa.session import Session, session
+from stochopt.scenarios.sample import Sample
+from stochopt.scenarios.seeds import Stream, generator, settle
+from stochopt.solvers.evaluator import Evaluator
+
+_DEFAULT_SAMPLES = 2000
+_REPLICATIONS = 20  # of a stratified sample, whose draws are not independent within one
+
+
+def evaluate(
+    problem: Problem,
+    decision: Any,
+    samples: int | None = None,
+    *,
+    confidence: float = 0.95,
+    seed: int | None = None,
+    against: Any = None,
+    quantiles: Iterable[float] = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99),
+    level: float = 0.95,
+    sampling: str = "iid",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> Evaluation:
+    """A decision's total cost: its mean with an interval, quantiles, CVaR at `level`, and how often it is infeasible.
+
+    Without `samples`, this is exact over an explicit list, and takes 2,000 draws from any other source.
+    `against` is a second decision, compared with this one on the same draws.
+    """
+    confidence, level = number("confidence", confidence, 0, 1), number("level", level, 0, 1)
+    if not isinstance(quantiles, Iterable):
+        raise OptionError(f"quantiles must be a list of levels, such as [0.5, 0.95]; got {quantiles!r}.")
+    levels = [number("Each quantile", q, 0, 1, "[]") for q in quantiles]
+    seed = settle(seed)
+    with session(problem, workers, executor, progress) as run:
+        first = problem._model.first
+        x, other = vector(first, decision), None if against is None else vector(first, against)
+        parts = _draw(problem, samples, sampling, seed)
+        run.progress.stage("Evaluating")
+        costs = _totals(run, parts, x)
+        rival = None if other is None else _totals(run, parts, other)
+    sign, exact = parts[0].program.sign, parts[0].size is None
+    values, weights = np.concatenate(costs), np.concatenate([part.program.weights for part in parts]) / len(parts)
+    mean = statistics.signed(_mean(parts, costs, confidence), sign)
+    difference = None
+    if rival is not None:
+        with np.errstate(invalid="ignore"):
+            paired = [mine - theirs for mine, theirs in zip(costs, rival, strict=True)]
+        difference = statistics.signed(_mean(parts, paired, confidence), sign)
+    return Evaluation(
+        decision=named(first, x),
+        mean=mean.mean,
+        low=mean.low,
+        high=mean.high,
+        confidence=confidence,
+        samples=None if exact else sum(part.size or 0 for part in parts),
+        quantiles=Frozen(zip(levels, statistics.quantiles(sign * values + 0.0, weights, levels), strict=True)),
+        level=level,
+        cvar=sign * statistics.cvar(values, weights, level) + 0.0,
+        infeasible=min(1.0, float(weights[values == math.inf].sum())),
+        first_stage_cost=sign * first.value(x) + 0.0,
+        difference=difference,
+        histogram=statistics.histogram(sign * values, weights),
+        maximise=sign < 0,
+        sampling=sampling,
+        seed=None if exact else seed,
+        explanation=_caveat(parts, costs, mean),
+    )
+
+
+def _draw(problem: Problem, samples: int | None, sampling: str, seed: int) -> list[Sample]:
+    problem._check_sampling(sampling)
+    if samples is None and sampling == "iid" and problem._exact is not None:
+        return [problem._exact]
+    size = whole("samples", _DEFAULT_SAMPLES if samples is None else samples, 2)
+    count = 1 if sampling == "iid" else min(_REPLICATIONS, size)
+    sizes = [size // count + (i < size % count) for i in range(count)]
+    return [problem._sample(generator(seed, Stream.EVALUATE, i), n, sampling) for i, n in enumerate(sizes)]
+
+
+def _totals(run: Session, parts: list[Sample], x: Floats) -> list[Floats]:
+    now = parts[0].program.first.value(x)
+    return [now + Evaluator(part.program, run.pool).costs(x, tell=run.progress.tell).upper for part in parts]
+
+
+def _mean(parts: list[Sample], costs: list[Floats], confidence: float) -> Estimate:
+    if len(parts) > 1:
+        means = [statistics.estimate(c, None, part.program.weights).mean for part, c in zip(parts, costs, strict=True)]
+        return statistics.estimate(np.array(means), confidence)
+    if parts[0].size is None:
+        return statistics.estimate(costs[0], None, parts[0].program.weights)
+    return statistics.estimate(costs[0], confidence, parts[0].counts.astype(float))
+
+
+def _caveat(parts: list[Sample], costs: list[Floats], mean: Estimate) -> str | None:
+    for bad, text in ((math.inf, "has no feasible recourse"), (-math.inf, "has unbounded recourse")):
+        for part, values in zip(parts, costs, strict=True):
+            if len(which := np.flatnonzero(values == bad)):
+                names = listing((part.draws.name(part.program.number(k)) for k in which), 5)
+                return f"The decision {text} in scenario{'s' * (len(which) > 1)} {names}, so it has no finite mean."
+    if parts[0].size and mean.low == mean.high:
+        return "Every draw gave the same cost. An interval of zero width says nothing of rare scenarios."
+    return None

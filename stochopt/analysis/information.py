@@ -1,0 +1,147 @@
+"""The value of the stochastic solution (VSS), and the expected value of perfect information (EVPI)."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochopt import stop
+from stochopt.analysis import statistics
+from stochopt.analysis.certify import CERTIFY_GAP
+from stochopt.errors import ModelError, StochoptError
+from stochopt.parallel.pool import Pool
+from stochopt.problem import Problem
+from stochopt.program import transforms
+from stochopt.program.linear import Floats
+from stochopt.program.twostage import Program
+from stochopt.results.analysis import Information
+from stochopt.saa.decisions import named, vector
+from stochopt.saa.options import Options, number, whole
+from stochopt.saa.session import session
+from stochopt.saa.solve import solve_in
+from stochopt.scenarios.draws import Rows
+from stochopt.scenarios.sample import Sample
+from stochopt.scenarios.seeds import Stream, generator, settle
+from stochopt.solvers.evaluator import Evaluator
+from stochopt.solvers.minimise import minimise
+
+_DEFAULT_SAMPLES = 500
+
+
+class _Measures(NamedTuple):
+    """Bounds on the three expected costs, over one list of scenarios."""
+
+    stochastic_low: float  # no decision does better
+    stochastic_high: float  # the cost of the decision found
+    mean_value: float
+    hindsight_low: float
+    hindsight_high: float
+
+
+def value_of_information(
+    problem: Problem,
+    samples: int | None = None,
+    *,
+    seed: int | None = None,
+    replications: int = 10,
+    confidence: float = 0.95,
+    gap: float = CERTIFY_GAP,
+    method: str = "auto",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> Information:
+    """VSS: what the stochastic solution gains over planning for the mean. EVPI: what a perfect forecast would add.
+
+    Without `samples`, this is exact over an explicit list, and takes 500 draws from any other source. When sampled,
+    both plans come from one sample and are judged on `replications` fresh ones. An open `gap` widens the intervals.
+    """
+    replications, confidence = whole("replications", replications, 2, 100_000), number("confidence", confidence, 0, 1)
+    seed = settle(seed)
+    with session(problem, workers, executor, progress) as run:
+        exact = problem._exact if samples is None else None
+        size = None if exact else whole("samples", _DEFAULT_SAMPLES if samples is None else samples)
+        options = Options(size, gap=gap, method=method)
+        result = solve_in(run, problem, options, seed, judged=False)
+        stop.checkpoint()
+        if result.decision is None:
+            raise ModelError(f"There is no stochastic solution to value. {result.explanation}")
+        first, sample = problem._model.first, result._origin.sample  # type: ignore[union-attr]
+        x, sign = vector(first, result), sample.program.sign
+        plan, explanation = _mean_value_plan(problem, sample)
+        run.progress.stage("Valuing the plans")
+        if size is None:
+            lower = -math.inf if result.bound is None else sign * result.bound
+            found = [_measure((sample.program, x, plan, options), run.pool, lower)]
+        else:
+            fresh = (problem._sample(generator(seed, Stream.INFORMATION, i), size) for i in range(replications))
+            found = run.pool.map(_measure, [(each.program, x, plan, options) for each in fresh])
+    best, ours, naive, hindsight_low, hindsight_high = np.array(found).T
+    if not np.isfinite(ours).all():
+        raise ModelError("The sampled decision is infeasible in fresh draws, so it has no value. Use more samples.")
+    level = None if size is None else confidence
+
+    def spread(least: Floats, most: Floats) -> tuple[float, float]:
+        return max(statistics.estimate(least, level).low, 0.0), max(statistics.estimate(most, level).high, 0.0)
+
+    if plan is not None and (naive == math.inf).any():
+        explanation = "The plan for the mean scenario has no feasible recourse in some scenarios, so VSS is infinite."
+    return Information(
+        vss=None if plan is None else max(float((naive - ours).mean()), 0.0),
+        evpi=max(float((ours - hindsight_high).mean()), 0.0),
+        vss_interval=None if plan is None else spread(naive - ours, naive - best),
+        evpi_interval=spread(best - hindsight_high, ours - hindsight_low),
+        stochastic_cost=sign * float(ours.mean()),
+        mean_value_cost=None if plan is None else sign * float(naive.mean()),
+        perfect_information_cost=sign * float(hindsight_high.mean()),
+        decision=result.decision,
+        mean_value_decision=None if plan is None else named(first, plan),
+        samples=size,
+        confidence=level,
+        maximise=sign < 0,
+        seed=None if size is None else seed,
+        explanation=explanation,
+    )
+
+
+def _measure(
+    item: tuple[Program, Floats, Floats | None, Options], pool: Pool | None = None, lower: float | None = None
+) -> _Measures:
+    program, x, plan, options = item
+    evaluator = Evaluator(program, pool)
+
+    def mean(costs: Floats) -> float:
+        return statistics.estimate(costs, None, program.weights).mean
+
+    def cost(decision: Floats | None) -> float:
+        return math.nan if decision is None else program.first.value(decision) + mean(evaluator.costs(decision).upper)
+
+    if lower is None:
+        lower = minimise(program, options.gap, options.method).lower
+    hindsight = Evaluator(transforms.with_hindsight(program), pool).costs(np.zeros(0), options.gap)
+    ours = cost(x)
+    stop.checkpoint()
+    return _Measures(min(lower, ours), ours, cost(plan), mean(hindsight.lower), mean(hindsight.upper))
+
+
+def _mean_value_plan(problem: Problem, sample: Sample) -> tuple[Floats | None, str | None]:
+    def mean(values: Any) -> Any:
+        if isinstance(values, Mapping):
+            return {key: mean(item) for key, item in values.items()}
+        return np.average(np.asarray(values, dtype=float), axis=0, weights=sample.mass)
+
+    try:
+        program, _ = problem._model.build(Rows([mean(sample.draws.columns())], typed=sample.draws.typed))
+        note = None
+    except (StochoptError, TypeError, ValueError):
+        program = sample.program
+        if any((np.isinf(values) != np.isinf(values[0])).any() for _, values in program.changes.values()):
+            return None, "The scenarios differ in structure and have no mean, so there is no VSS."
+        program = transforms.averaged(program)
+        note = "The scenarios' data have no mean that the model accepts, so its coefficients were averaged instead."
+    solution = minimise(program, 0.0, "extensive")
+    stop.checkpoint()
+    if solution.x is None:
+        return None, f"The model is {solution.status} in the mean scenario, so there is no mean-value plan and no VSS."
+    return solution.x, note

@@ -1,0 +1,76 @@
+"""Numbers and findings in words, for text and pages alike."""
+
+import math
+from collections.abc import Mapping
+
+from stochopt.errors import listing
+from stochopt.results.analysis import Certificate
+from stochopt.results.result import Guarantee
+
+
+def amount(value: float | None, digits: int = 7) -> str:
+    if value is None or math.isnan(value):
+        return "none"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value + 0.0:,.{digits}g}"
+
+
+def at_most(value: float, digits: int = 4) -> str:
+    """Rounded up, so that a printed limit is still a limit."""
+    if not math.isfinite(value) or value == 0:
+        return amount(value)
+    step = 10.0 ** (math.floor(math.log10(abs(value))) - digits + 1)
+    return amount(math.ceil(value / step - 1e-9) * step, digits)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%" if round(share, 12) == round(share, 9) else f"{100 * share:.4g}%"
+
+
+def noun(maximise: bool) -> str:
+    return "profit" if maximise else "cost"
+
+
+def count(n: int, thing: str) -> str:
+    return f"{n:,} {thing}{'' if n == 1 else 's'}"
+
+
+def decision_in_brief(decision: Mapping[str, float], most: int = 12) -> str:
+    """Zeros are left out where there are many variables."""
+    shown = {name: value for name, value in decision.items() if value or len(decision) <= 3}
+    text = listing((f"{name} = {amount(value)}" for name, value in shown.items()), most)
+    if len(shown) == len(decision):
+        return text or "(no first-stage variables)"
+    return f"{text}; the rest 0" if shown else f"all {len(decision):,} variables 0"
+
+
+def guarantee_sentence(guarantee: Guarantee) -> str:
+    digits = max(4, 2 - math.floor(math.log10(max(guarantee.ratio - 1, 1e-12))))
+    claim = (
+        f"With probability at least {percent(guarantee.confidence)}, this decision's true expected cost is at most "
+        f"{at_most(guarantee.ratio, digits)} times the optimum"
+    )
+    if not guarantee.conditions:
+        return f"{claim}. Its assumptions, with λ = {guarantee.inflation:.6g}, are proved for every scenario."
+    *others, last = guarantee.conditions
+    return f"{claim}, given that in every scenario {', '.join(others)}{' and ' * bool(others)}{last}."
+
+
+def guarantee_parts(guarantee: Guarantee) -> str:
+    return (
+        f"1 + {guarantee.from_sampling:.3g} from sampling + {guarantee.from_solver:.3g} from the solver's gap "
+        f"+ {guarantee.from_rejection:.3g} from rejection"
+    )
+
+
+def certificate_sentence(certificate: Certificate) -> str:
+    if not math.isfinite(certificate.gap_high):
+        return "No limit on the optimality gap could be given."
+    size = abs(certificate.cost.mean)
+    share = f" ({at_most(100 * certificate.gap_high / size, 2)}% of it)" if size else ""
+    return (
+        f"With about {percent(certificate.confidence)} confidence, this decision's expected {noun(certificate.maximise)} "
+        f"is within {at_most(certificate.gap_high)} of the optimum{share}. The gap's estimate is "
+        f"{amount(certificate.gap, 4)}, from {certificate.replications} samples of {count(certificate.samples, 'draw')}."
+    )

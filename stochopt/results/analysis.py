@@ -1,0 +1,90 @@
+"""What evaluate, certify, compare and value_of_information return. Costs are in the user's sense."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from stochopt.results.record import Estimate, Record
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation(Record):
+    """A decision's total cost. Where its recourse is infeasible, the cost counts as infinitely bad."""
+
+    decision: Mapping[str, float]
+    mean: float
+    low: float
+    high: float
+    confidence: float
+    samples: int | None  # None: exact, over the explicit list
+    quantiles: Mapping[float, float]
+    level: float
+    cvar: float  # the mean of the worst 1 - level of the outcomes
+    infeasible: float  # the share of scenarios with no feasible recourse
+    first_stage_cost: float
+    difference: Estimate | None  # this decision's cost less that of `against`, on the same draws
+    histogram: tuple[tuple[float, float, float], ...]  # from, to, share
+    maximise: bool
+    sampling: str
+    seed: int | None
+    explanation: str | None
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate(Record):
+    """How much worse than the optimum a decision is: an estimate, and a one-sided limit."""
+
+    gap: float
+    gap_high: float
+    confidence: float
+    samples: int
+    replications: int
+    gaps: tuple[float, ...]
+    cost: Estimate  # of the decision
+    bound: Estimate  # of the sampled optima, whose expectation is at least as good as the true optimum
+    zero_width: bool  # every replication agreed, which proves nothing about rare events
+    maximise: bool
+    sampling: str
+    seed: int
+    explanation: str | None
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The trials at one sample size."""
+
+    samples: int
+    ratios: tuple[float, ...] | None  # None where the optimal cost is not positive
+    differences: tuple[float, ...]  # how much worse than the optimum; inf for a trial with no feasible decision
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Record):
+    """The true cost of sampled decisions, against the optimum of the explicit problem."""
+
+    optimum: float
+    rows: tuple[Trials, ...]
+    trials: int
+    settings: Mapping[str, Any]
+    maximise: bool
+    seed: int
+
+
+@dataclass(frozen=True, repr=False)
+class Information(Record):
+    """What it is worth to model the uncertainty (VSS), and to be rid of it (EVPI). Neither is ever negative."""
+
+    vss: float | None  # inf if the mean-value plan is infeasible; None if there is no such plan
+    evpi: float
+    vss_interval: tuple[float, float] | None
+    evpi_interval: tuple[float, float]
+    stochastic_cost: float
+    mean_value_cost: float | None
+    perfect_information_cost: float
+    decision: Mapping[str, float]
+    mean_value_decision: Mapping[str, float] | None
+    samples: int | None
+    confidence: float | None  # None: the intervals are brackets that hold for certain
+    maximise: bool
+    seed: int | None
+    explanation: str | None

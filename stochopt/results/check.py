@@ -1,0 +1,44 @@
+"""What check returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from stochopt.results.record import Record
+
+Verdict = Literal["proved", "not refuted", "refuted"]
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A decision, and the scenario if one is needed, at which an assumption fails."""
+
+    decision: Mapping[str, float]
+    scenario: str | None = None
+    data: Any = None
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    status: Verdict
+    reason: str
+    witness: Witness | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Record):
+    """The assumptions behind the guarantee."""
+
+    a1: Finding
+    a2: Finding
+    a3: Finding
+    lipschitz: Finding
+    inflation: float | None  # the least λ for the scenarios examined; inf if there is none, None if not computed
+    lipschitz_constant: float | None  # a Λ that the model's structure proves
+    samples: int | None  # None: the whole explicit list
+    seed: int | None
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return self.a1, self.a2, self.a3, self.lipschitz

@@ -1,0 +1,115 @@
+"""What solve returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, Protocol
+
+from stochopt.errors import OptionError
+from stochopt.results.analysis import Certificate
+from stochopt.results.record import TIMING, Record
+
+
+@dataclass(frozen=True, repr=False)
+class Guarantee(Record):
+    """With probability `confidence`, the decision's true cost is at most `ratio` times the optimum."""
+
+    ratio: float
+    confidence: float
+    # These three add up to ratio - 1.
+    from_sampling: float
+    from_solver: float
+    from_rejection: float
+    inflation: float
+    lipschitz: float | None
+    conditions: tuple[str, ...]  # what it takes on trust; empty if every assumption is proved
+    paper_samples: int | None  # the draws that the paper's constants need for the same promise
+
+
+@dataclass(frozen=True)
+class Rejected:
+    """A scenario that rejection dropped."""
+
+    name: str
+    draws: int
+    cost: float  # q(0, ω): its cost if nothing is bought now
+
+
+@dataclass(frozen=True)
+class Recourse:
+    """The best response to one scenario. If there is none, `cost` is infinitely bad and `values` is empty."""
+
+    name: str
+    data: Any
+    cost: float
+    values: Mapping[str, float]
+    weight: float  # its probability, or 1/N for a draw
+
+
+class Origin(Protocol):
+    """The problem and the sample behind a result."""
+
+    problem: Any
+
+    def recourse(self, i: int) -> Recourse: ...
+
+    def every_recourse(self) -> Iterator[Recourse]: ...
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Record):
+    """A decision and what is known of it. Costs are in the user's sense, and None where there is none."""
+
+    status: str
+    decision: Mapping[str, float] | None = None
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    alpha: float | None = None
+    guarantee: Guarantee | None = None
+    certificate: Certificate | None = None
+    first_stage_cost: float | None = None
+    samples: int | None = None
+    rejected: int = 0
+    scenarios: int = 0  # the distinct ones that were drawn or listed
+    repetition: int = 0  # the one whose decision this is
+    seed: int | None = None
+    method: str = "auto"
+    maximise: bool = False
+    explanation: str | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    rejected_scenarios: tuple[Rejected, ...] = ()  # the costliest hundred
+    seconds: float = field(default=0.0, compare=False, metadata=TIMING)
+    # Seconds, bound and objective, as the solve went on.
+    history: tuple[tuple[float, float, float], ...] = field(default=(), compare=False, metadata=TIMING)
+    _origin: Origin | None = field(default=None, compare=False)
+
+    def recourse(self, i: int) -> Recourse:
+        """The data, cost and variable values of the i-th listed scenario, or of the i-th draw."""
+        return self._require_origin().recourse(i)
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """Write the decision, one variable to a row."""
+        from stochopt.formats.sheets import write_decision
+
+        if self.decision is None:
+            raise OptionError(f'There is no decision to write: the status is "{self.status}".')
+        write_decision(self.decision, path)
+
+    def recourse_to_csv(self, path: str | PathLike[str]) -> None:
+        """Write each distinct scenario's weight, recourse cost and variable values, one scenario to a row."""
+        from stochopt.formats.sheets import write_recourse
+
+        write_recourse(self._require_origin().every_recourse(), path)
+
+    def _require_origin(self) -> Origin:
+        if self.decision is None:
+            raise OptionError(f'There is no recourse without a decision: the status is "{self.status}".')
+        if self._origin is None:
+            raise OptionError(
+                "A loaded result does not hold its model. For the recourse, solve again with its seed and settings."
+            )
+        return self._origin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_origin": None}  # a model with lambdas does not pickle

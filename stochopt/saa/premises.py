@@ -1,0 +1,115 @@
+"""What solve knows of the assumptions, and the guarantee that follows from it."""
+
+import math
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+from stochopt import stop
+from stochopt.errors import listing
+from stochopt.parallel.pool import Pool
+from stochopt.problem import Problem
+from stochopt.results.check import Finding
+from stochopt.results.result import Guarantee
+from stochopt.saa import bounds, structure
+from stochopt.saa.assumptions import SPOT, Examiner
+from stochopt.saa.bounds import Design, Shape
+from stochopt.scenarios.sample import Sample
+from stochopt.scenarios.sources import Scenarios
+
+_SPOT_SECONDS = 2.0  # for each assumption
+_INFLATION_SECONDS = 10.0  # to compute a λ that was not declared, where the guarantee was not asked for
+_INSTEAD = "Use certify for an interval on the optimality gap instead."
+
+
+@dataclass(frozen=True)
+class Premises:
+    """Either a shape, with what it takes on trust, or why there is none."""
+
+    shape: Shape | None = None
+    conditions: tuple[str, ...] = ()
+    obstacle: str | None = None
+
+
+# An explicit list gives the same answer every time, unless time ran out.
+_settled: WeakKeyDictionary[Problem, Premises] = WeakKeyDictionary()
+
+
+def establish(problem: Problem, sample: Sample, pool: Pool, required: bool) -> Premises:
+    """Check the explicit list if there is one, and otherwise the sample's most telling scenarios."""
+    if problem in _settled:
+        return _settled[problem]
+    listed = problem._exact if isinstance(problem.scenarios, Scenarios) else None
+    examiner = Examiner(problem, listed or sample, pool, None if listed else SPOT)
+    premises, final = _examine(problem, examiner, listed is not None, required)
+    if listed and final:
+        _settled[problem] = premises
+    return premises
+
+
+def _examine(problem: Problem, examiner: Examiner, listed: bool, required: bool) -> tuple[Premises, bool]:
+    first, declared = problem._model.first, problem.inflation
+    if failure := examiner.empty_stage():
+        return _refuted(failure), True
+    # A check may use a fifth of the time limit, unless the solve cannot start without it.
+    seconds = min(_SPOT_SECONDS, stop.current().seconds_left / 20)
+    computing = None if required else min(_INFLATION_SECONDS, stop.current().seconds_left / 20)
+    steps = [(examiner.a1, seconds), (examiner.a2, seconds), (examiner.lipschitz, seconds)]
+    if declared is not None:
+        steps.insert(2, (lambda: examiner.a3(declared), seconds))
+    findings = []
+    for step, limit in [*steps, (examiner.a3, computing)] if listed and declared is None else steps:
+        with stop.within(limit):
+            findings.append(step())
+        if findings[-1].status == "refuted":
+            return _refuted(findings[-1]), True
+
+    inflation = declared or examiner.inflation
+    wide = [first.names[j] for j in structure.wide_variables(first).nonzero()[0]]
+    lipschitz = examiner.lipschitz_constant if problem.lipschitz is None else problem.lipschitz
+    if inflation is None:
+        why = "computing it did not finish" if listed else "it cannot be computed from a sampler"
+        fix = "Run check, and declare it with Problem(..., inflation=)."
+        return Premises(obstacle=f"the inflation factor λ is not declared, and {why}. {fix} {_INSTEAD}"), False
+    if wide and lipschitz is None:
+        why = (
+            f"the first stage is continuous or unbounded ({listing(wide, 3)}), so the bound needs a Lipschitz constant"
+        )
+        return Premises(obstacle=f"{why}. Declare it with Problem(..., lipschitz=). {_INSTEAD}"), True
+    claims = {
+        "A1": "no cost is negative",
+        "A2": "acting now never raises the later cost",
+        "A3": f"the declared inflation factor λ = {inflation:g} holds",
+        "Lipschitz": f"the declared Lipschitz constant Λ = {lipschitz or 0:g} holds",
+    }
+    conditions = tuple(claims[finding.name] for finding in findings if finding.status != "proved")
+    return Premises(
+        Shape(inflation, structure.log_size(first), len(wide), lipschitz or 0.0), conditions
+    ), not conditions
+
+
+def _refuted(finding: Finding) -> Premises:
+    return Premises(obstacle=f"assumption {finding.name} fails: {finding.reason}. {_INSTEAD}")
+
+
+def guarantee(premises: Premises, design: Design, alpha: float | None, epsilon: float | None) -> Guarantee | str:
+    """The guarantee for the α achieved, or why there is none."""
+    shape = premises.shape
+    if shape is None:
+        return str(premises.obstacle)
+    if alpha is None:
+        which = "a repetition" if design.repeats > 1 else "the solve"
+        return f"{which} ended without a positive lower bound, so there is no α. Allow more time."
+    ratio = bounds.ratio(shape, design, alpha)
+    if shape.wide and alpha > 2:
+        return f"α is {alpha:.3g}, and a continuous first stage needs at most 2. Lower gap, or allow more time."
+    if ratio == math.inf:
+        return f"{design.samples:,} draws are too few for any ratio. Use more, or give epsilon."
+    return Guarantee(
+        ratio,
+        1 - design.delta,
+        *bounds.shares(shape, design, alpha),
+        inflation=shape.inflation,
+        lipschitz=shape.lipschitz if shape.wide else None,
+        conditions=premises.conditions,
+        paper_samples=bounds.paper_samples(shape, epsilon or ratio - 1, design.delta),
+    )

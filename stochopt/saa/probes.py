@@ -1,0 +1,79 @@
+"""The scenarios and decisions at which an assumption is most likely to fail."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stochopt.program import transforms
+from stochopt.program.linear import Floats, Ints, Linear
+from stochopt.program.twostage import Program
+from stochopt.saa.structure import log_size, wide_variables
+from stochopt.solvers.direct import solve_linear
+from stochopt.solvers.evaluator import Evaluator
+
+_ENUMERABLE = 256
+_MOST_AXES, _VERTICES = 20, 6
+
+
+def telling_order(program: Program, most: int) -> Ints:
+    """All scenarios, led by up to `most` that are typical or that hold some number's extreme."""
+    oddness: dict[int, float] = {}
+    for _, values in program.changes.values():
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            centre, spread = values.mean(axis=0), values.std(axis=0)
+            for rows in (values.argmin(axis=0), values.argmax(axis=0)):
+                scores = np.nan_to_num(np.abs(values[rows, np.arange(len(rows))] - centre) / spread)
+                for k, score in zip(rows.tolist(), scores.tolist(), strict=True):
+                    oddness[k] = max(score, oddness.get(k, 0.0))
+    extreme = sorted(oddness, key=lambda k: -oddness[k])[: most // 2]
+    leaders = list(dict.fromkeys([*extreme, *range(min(most, len(program)))]))[:most]
+    return np.concatenate([leaders, np.setdiff1d(np.arange(len(program)), leaders)]).astype(int)
+
+
+def enumerable(first: Linear) -> bool:
+    return not wide_variables(first).any() and log_size(first) <= math.log(_ENUMERABLE) + 1e-9
+
+
+def decisions(program: Program) -> Iterator[Floats]:
+    """Feasible first stages: all of them if they are few, and otherwise a varied handful."""
+    first = program.first
+    seen = set()
+    for x in _candidates(program):
+        if x.tobytes() not in seen and first.admits(x, 1e-9):
+            seen.add(x.tobytes())
+            yield x
+
+
+def _candidates(program: Program) -> Iterator[Floats]:
+    first = program.first
+    if enumerable(first):
+        ranges = (np.arange(low, high + 0.5) for low, high in zip(first.lower, first.upper, strict=True))
+        yield from map(np.array, itertools.product(*ranges))
+        return
+    origin = first.tidy(np.zeros(first.width))
+    yield origin
+    few = program.take(slice(0, 3))
+    wanted = Evaluator(transforms.with_hindsight(few, 0.5)).costs(np.zeros(0), gap=0.1, keep=first.width)
+    yield from map(first.tidy, wanted.points[np.isfinite(wanted.upper)])
+    reach = 100 * max(1.0, np.abs(wanted.points).max(initial=0.0))
+    lower, upper = np.maximum(first.lower, origin - np.ceil(reach)), np.minimum(first.upper, origin + np.ceil(reach))
+    rng = np.random.default_rng(0)
+    for cost in (-np.ones(first.width), *rng.normal(size=(_VERTICES, first.width))):
+        if (x := solve_linear(replace(first, cost=cost, lower=lower, upper=upper), gap=0.5).x) is not None:
+            yield x
+    for j in rng.permutation(first.width)[:_MOST_AXES]:
+        for value in (origin[j] + 1, origin[j] - 1, upper[j], lower[j]):
+            yield first.tidy(np.where(np.arange(first.width) == j, value, origin))
+
+
+def neighbours(first: Linear, x: Floats) -> Iterator[Floats]:
+    """Feasible first stages that differ from x in one wide variable."""
+    for j in np.flatnonzero(wide_variables(first))[:_MOST_AXES]:
+        step = 1.0 if first.integer[j] else 0.01 * max(abs(x[j]), 1.0)
+        for value in (x[j] - step, x[j] + step):
+            other = first.tidy(np.where(np.arange(first.width) == j, value, x))
+            if other[j] != x[j] and first.admits(other, 1e-9):
+                yield other
