@@ -9,9 +9,10 @@ from itertools import chain, islice
 from stochopt.errors import FormatError
 from stochopt.formats.tables.grid import Grid, label, limit_cells, visible
 from stochopt.formats.tables.layout import HEAD, find_header
-from stochopt.formats.tables.spelling import is_number
+from stochopt.formats.tables.spelling import is_number, is_value
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_CUT_INDEX = re.compile(r"\[[^\[\]\0]*\0")
 _END = "\uffff"  # a line after the last: an open quote swallows it
 _NO_SEPARATOR = "\ufffe"
 
@@ -41,7 +42,9 @@ def _separator(text: str, source: str, decimal: str | None) -> str:
         filled = [label(cell) for cell in rows[top] if cell != ""]
         if len(filled) == 1 and "," in re.sub(r"\[[^\[\]]*\]", "", filled[0]):
             continue
-        if any(len(row) > 1 for row in rows[top + 1 : top + 3]):
+        # Nor does one in the title of a single column.
+        under = rows[top + 1]
+        if len(under) > 1 or (is_value(under[0]) and any(len(row) > 1 for row in rows[top + 2 :])):
             return separator
     rows = _split(head, source, _NO_SEPARATOR, whole=False).rows
     top = find_header(rows)
@@ -64,9 +67,9 @@ def _split(lines: Iterable[str], source: str, separator: str, whole: bool) -> Gr
                 break
             if whole and reader.line_num > line and any(_swallows(cell, separator, len(row)) for cell in row):
                 raise FormatError(f'{source}, line {line}: a quote (") opens here and is not closed. Remove it.')
-            if "[" in "".join(row):
+            if _CUT_INDEX.search("\0".join(row)):
                 row = _rejoined(row, separator)
-            grid.add(line, list(map(str.strip, row)))
+            grid.add(line, tuple(map(str.strip, row)))
             line = reader.line_num + 1
     except csv.Error:
         if whole:

@@ -26,6 +26,8 @@ def read_frame(frame: Any) -> Grid:
     for i, row in enumerate(zip(*(column for _, column in index), *columns, strict=True)):
         if not empty[i] or index:  # an empty row that has a name is a scenario whose values are missing
             grid.add(i, row)
+    if any(empty) and not index:
+        grid.remark(f"rows with only missing values were left out: {sum(empty):,}, from position {empty.index(True)}.")
     return grid
 
 

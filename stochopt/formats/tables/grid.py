@@ -1,6 +1,7 @@
 """The cells of a file, sheet or DataFrame, and where each one came from."""
 
 import datetime
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ Row = Sequence[Cell]
 
 # Zero-width characters and direction marks, which come along with text pasted from the web.
 _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
+_CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f]")  # with the colour codes of text copied from a terminal
 
 
 @dataclass
@@ -32,8 +34,8 @@ class Grid:
     remarks: list[str] = field(default_factory=list)  # become warnings once the whole table has been read
 
     def add(self, line: int, row: Row) -> None:
-        if row.count("") < len(row):
-            self.rows.append(row)
+        if any(row) or 0 in row:
+            self.rows.append(tuple(row))  # unlike lists, tuples of text cost the garbage collector nothing
             self.lines.append(line)
 
     def place(self, row: int, column: int | None = None) -> str:
@@ -91,7 +93,7 @@ def label(cell: Cell) -> str:
     """A cell as a name: composed accents, ordinary spaces, and 3 rather than 3.0."""
     if not isinstance(cell, str):
         return repr(cell).removesuffix(".0")
-    return " ".join(unicodedata.normalize("NFC", cell).replace("\0", " ").split())
+    return " ".join(_CONTROL.sub(" ", unicodedata.normalize("NFC", cell)).split())
 
 
 def shown(cell: Cell) -> str:

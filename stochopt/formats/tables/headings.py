@@ -9,7 +9,7 @@ Key = tuple[str, Index]
 
 # Each list is in order of preference. The "maybe" words are also likely names of Params.
 SCENARIO = ("scenario", "scenarioname", "scenarioid", "scenariono", "scenarionumber", "scenarios", "scen", "szenario")
-MAYBE_SCENARIO = ("name", "id", "label", "case", "sample", "draw", "date", "datetime", "timestamp", "index")
+MAYBE_SCENARIO = ("name", "id", "label", "case", "sample", "draw", "date", "datetime", "timestamp", "index", "no", "nr")
 PERIOD = ("time", "day", "week", "month", "quarter", "year", "period")
 PROBABILITY = ("probability", "probabilities", "scenarioprobability", "prob", "probs", "proba", "wahrscheinlichkeit")
 MAYBE_PROBABILITY = ("p", "pr", "weight", "weights", "likelihood", "chance")
@@ -38,9 +38,11 @@ def is_unnamed(heading: str) -> bool:
     return not heading or bool(re.fullmatch(r"unnamed: \d+(\.\d+)?", heading, re.IGNORECASE))
 
 
-def likeness(text: str) -> int:
+def likeness(text: str, alone: bool) -> int:
     """How much a text looks like a heading, from 1 to 3."""
-    if word(text) in (*SCENARIO, *PROBABILITY, *VALUE):
+    if word(text) in SCENARIO:
+        return 1 if alone else 3  # by itself, "Scenarios" is a title
+    if word(text) in (*PROBABILITY, *VALUE):
         return 3
     return 2 + ("[" in text) if _PARAM.fullmatch(text) else 1
 

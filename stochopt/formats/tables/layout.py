@@ -63,7 +63,9 @@ class Table:
         """A column that names scenarios."""
         names = self.labels(j)
         if "" in names:
-            raise self.error(names.index(""), j, "is empty. Name the scenario, or delete the row if it is not one.")
+            raise self.error(
+                names.index(""), j, "is empty. Name the scenario, or delete the row if it holds units or totals."
+            )
         for name in filter(TOTAL.fullmatch, dict.fromkeys(names)):
             raise self.error(names.index(name), j, f"has {shown(name)}. Delete this row, or rename the scenario.")
         return names
@@ -78,11 +80,13 @@ def header_scores(rows: Sequence[Row]) -> dict[int, int]:
     scores = {}
     below: Row = ()
     for i, row in reversed(list(enumerate(rows[:HEAD]))):
-        if any(map(is_value, row)):
+        # "No" heads a column of serial numbers more often than it starts a row that has no other value.
+        numbered = row.count("") < len(row) - 1 and label(row[0]).casefold() == "no"
+        if any(map(is_value, row[numbered:])):
             below = row
         elif below:
-            pairs = zip(row, below, strict=False)
-            scores[i] = sum(headings.likeness(label(cell)) - (under == "") for cell, under in pairs if cell != "")
+            pairs = [(label(cell), under) for cell, under in zip(row, below, strict=False) if cell != ""]
+            scores[i] = sum(headings.likeness(text, alone=len(pairs) == 1) - (under == "") for text, under in pairs)
     return scores
 
 
@@ -109,6 +113,10 @@ def find_table(grid: Grid) -> Table:
             table.positions.append(position)
     if not table.columns:
         raise grid.error("there is nothing in it. Give a header row, and a row for each scenario.")
+    if len(table.columns) == 1 and grid.kind != "frame":
+        gaps = (i for i in range(top + 2, end) if grid.lines[i] > grid.lines[i - 1] + 1)
+        for i in islice(gaps, 1):
+            grid.remark("an empty row above was left out. In a single column, it may be a missing value.", i)
     return table
 
 
@@ -128,7 +136,7 @@ def _header(grid: Grid) -> int:
             top,
         )
     # Whatever is above the header is left out, so none of it may look like data.
-    below = next(row for row in rows[top + 1 :] if any(map(is_value, row)))
+    below = next(row for row in rows[top + 1 : HEAD] if any(map(is_value, row)))
     numeric = [j for j, cell in enumerate(below) if is_value(cell)]
     for i, row in enumerate(rows[:top]):
         captioned = str(row[0]).endswith(":") or str(row[0]).startswith("# ")

@@ -111,13 +111,13 @@ def _arrange(table: Table, roles: Roles) -> tuple[list[str], Ints, list[Key], In
         i = int(np.setdiff1d(np.arange(len(pairs)), firsts)[0])
         earlier = table.place(int(np.argmax(pairs == pairs[i])), roles.parameter)
         twice = f"gives {shown(entry_name(*row_keys[i]))} for scenario {shown(row_names[i])} again, after {earlier}."
-        raise table.error(i, roles.parameter, f"{twice} Keep one row, or add an index that tells them apart.")
+        raise table.error(i, roles.parameter, f"{twice} Keep one row, or give each its own index.")
     for s in np.flatnonzero(np.bincount(scenario) < len(keys))[:1]:
         e = int(np.setdiff1d(np.arange(len(keys)), entry[scenario == s])[0])
         raise table.grid.error(
             f"scenario {shown(names[s])} has no row for {shown(entry_name(*keys[e]))}, which "
             f"{table.place(int(np.argmax(entry == e)), roles.parameter)} gives for another. "
-            "Give every value in every scenario, zeros too.",
+            "Check the spelling, and give every value in every scenario, zeros too.",
             table.top + 1 + int(np.argmax(scenario == s)),
         )
     return names, scenario, keys, entry

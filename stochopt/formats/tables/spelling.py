@@ -56,9 +56,8 @@ def number(text: str, mark: str) -> float | None:
         return None
     digits = re.sub("[ ',]" if mark == "." else "[ '.]", "", text).replace(",", ".")
     if percent and "e" not in digits:
-        value = float(digits + "e-2")  # exactly 0.007 for 0.7%, which dividing is not
-    else:
-        value = float(digits) / (100 if percent else 1)
+        digits, percent = digits + "e-2", False  # exactly 0.007 for 0.7%, which dividing is not
+    value = float(digits) / (100 if percent else 1)
     return sign * value if math.isfinite(value) else None
 
 

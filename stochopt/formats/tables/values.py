@@ -24,8 +24,8 @@ def read_values(table: Table, which: Sequence[int], decimal: str | None, gaps: i
     Unless the mark is given, both are tried: the table is read if only one fits, or if both give the same numbers.
     """
     texts = {j: _joined(table.columns[j]) for j in which}
-    for j in which:
-        if j != gaps and "" in table.columns[j]:
+    for j, text in texts.items():
+        if j != gaps and "\t\t" in f"\t{text}\t" and "" in table.columns[j]:
             fix = "is empty. Give a number, 0 if that is meant, or delete the row."
             raise table.error(table.columns[j].index(""), j, fix)
     commas, points = (any(mark in text for text in texts.values()) for mark in ",.")
@@ -57,7 +57,10 @@ def read_values(table: Table, which: Sequence[int], decimal: str | None, gaps: i
 
 def _joined(column: Row) -> str:
     """The text cells of a column as one string, which is far faster to search than the cells."""
-    return "\t".join([cell for cell in column if type(cell) is str])
+    try:
+        return "\t".join(cast(Sequence[str], column))
+    except TypeError:
+        return "\t".join([cell for cell in column if type(cell) is str])
 
 
 def _read(table: Table, texts: dict[int, str], mark: str) -> dict[int, Floats] | Spot:

@@ -18,6 +18,9 @@ _STATISTIC = re.compile(r"(?:average|avg|mean|median|expected(?: value)?|std(?: 
 
 
 def read_wide(table: Table, decimal: str | None) -> Scenarios:
+    if headings.word(table.headings[0]) in ("parameter", "param") and table.is_text(0):
+        fix = 'Give each Param a column instead, or use the columns "scenario", "parameter" and "value".'
+        raise table.error(-1, 0, f'puts the Params in rows, and no column is headed "value". {fix}')
     named = _name_column(table)
     keys: dict[Key, int] = {}
     for j, heading in enumerate(table.headings):

@@ -89,11 +89,11 @@ def _read(sheet: Any, archive: zipfile.ZipFile, data: bytes, source: str) -> Gri
     blank_texts = set()
     cells = 0
     for row in sheet.iter_rows():
-        cells += len(row)
-        limit_cells(grid.source, cells)
         if len(rows) == _LAST_ROW:
             raise grid.error(f"it has rows past {_LAST_ROW:,}, so it is damaged. Save it again, as xlsx or CSV.")
-        rows.append([as_cell(cell.value) for cell in row])
+        cells += len(row)
+        limit_cells(grid.source, cells)
+        rows.append([as_cell(cell.value) for cell in row] if row else [])
         if "" in rows[-1]:
             blank_texts |= {(len(rows) - 1, j) for j, cell in enumerate(row) if cell.data_type == "str"}
     # openpyxl's streaming mode tells neither of merged cells nor of formulas, so look in the sheet's XML.
