@@ -1,6 +1,6 @@
-"""The farmer of Birge and Louveaux, Introduction to Stochastic Programming, section 1.1.
+"""The farmer: plant before the yields are known, and then buy or sell.
 
-Plant before the yields are known; then buy or sell. The optimum of the three textbook scenarios is -108,390.
+From Birge and Louveaux, Introduction to Stochastic Programming. The optimum of their three scenarios is -108,390.
 Sales are revenues, so there is no ratio guarantee: certify a sampled decision instead.
 Try:  stochopt solve farmer.py    or    stochopt solve farmer.py:sampled --samples 1000 --certify
 """

@@ -16,7 +16,7 @@ class Stopped(BaseException):
 
 class Stop:
     def __init__(self, seconds: float = math.inf, outer: "Stop | None" = None) -> None:
-        self._deadline = min(time.monotonic() + seconds, outer._deadline if outer else math.inf)
+        self._deadline: float = min(time.monotonic() + seconds, outer._deadline if outer else math.inf)
         self._outer = outer
         self._interrupted = False
 

@@ -17,6 +17,7 @@ from stochopt.saa.plan import make_plan
 from stochopt.saa.session import Session, session
 from stochopt.saa.solve import draw
 from stochopt.scenarios.seeds import Stream, settle
+from stochopt.solvers.direct import closed
 from stochopt.solvers.evaluator import Evaluator
 
 CERTIFY_GAP = 1e-6  # the solver's gap adds to the interval, so it is tighter here than in solve
@@ -113,4 +114,4 @@ def _replicate(item: tuple[Task, Floats, float | None]) -> tuple[float, float]:
     with stop.within(seconds):
         lower = attempt(task).solution.lower
     stop.checkpoint()
-    return cost, min(lower, cost)
+    return cost, cost if closed(lower, cost, 0.0) else lower

@@ -111,7 +111,7 @@ def _mean(parts: list[Sample], costs: list[Floats], confidence: float) -> Estima
 def _caveat(parts: list[Sample], costs: list[Floats], mean: Estimate) -> str | None:
     for bad, text in ((math.inf, "has no feasible recourse"), (-math.inf, "has unbounded recourse")):
         for part, values in zip(parts, costs, strict=True):
-            if len(which := np.flatnonzero(values == bad)):
+            if which := np.flatnonzero(values == bad).tolist():
                 names = listing((part.draws.name(part.program.number(k)) for k in which), 5)
                 return f"The decision {text} in scenario{'s' * (len(which) > 1)} {names}, so it has no finite mean."
     if parts[0].size and mean.low == mean.high:

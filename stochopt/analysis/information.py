@@ -67,7 +67,7 @@ def value_of_information(
         stop.checkpoint()
         if result.decision is None:
             raise ModelError(f"There is no stochastic solution to value. {result.explanation}")
-        first, sample = problem._model.first, result._origin.sample  # type: ignore[union-attr]
+        first, sample = problem._model.first, result._require_origin().sample
         x, sign = vector(first, result), sample.program.sign
         plan, explanation = _mean_value_plan(problem, sample)
         run.progress.stage("Valuing the plans")

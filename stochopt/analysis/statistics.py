@@ -58,7 +58,7 @@ def histogram(values: Floats, weights: Floats, bins: int = 40) -> tuple[tuple[fl
     low, high = float(values[finite].min()), float(values[finite].max())
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         return ((low, high, float(weights[finite].sum() / weights.sum())),)
-    edges = np.linspace(low, high, bins + 1)
+    edges: np.ndarray = np.linspace(low, high, bins + 1)
     if (values[finite] == np.round(values[finite])).all() and high < 2**50:
         # Bins of unequal numbers of whole values would look like a comb.
         width = math.ceil((high - low + 1) / bins)

@@ -105,7 +105,8 @@ class RuleModel:
 
     def build(self, draws: Draws) -> tuple[Program, Ints]:
         seen: dict[Hashable, int] = {}
-        origin, recourses = [], []
+        origin: list[int] = []
+        recourses = []
         place = np.empty(len(draws), dtype=int)
         for i in range(len(draws)):
             stop.checkpoint()

@@ -44,7 +44,7 @@ class CreatedModel:
         place = np.empty(len(draws), dtype=int)
         for i in range(len(draws)):
             scenario = draws.scenario(i)
-            name = scenario.get("name") if isinstance(scenario, dict) else None
+            name = str(scenario.get("name") if isinstance(scenario, dict) else scenario)
             if name not in self._recourses:
                 hint = suggestion(name, self._recourses)
                 raise draws.error(i, f'must be {{"name": ...}} with a name that the creator was given.{hint}')

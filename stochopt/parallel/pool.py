@@ -50,6 +50,7 @@ class Pool:
     """Without an executor, the calling thread works too, beside up to `workers` - 1 processes."""
 
     def __init__(self, workers: int | None = 1, executor: Any = None) -> None:
+        self._executor: Any
         self._executor, slots = (None, 0) if executor is None else adapt(executor)
         self.width: int = workers or slots or usable_cores()
         self._links: list[Link] = []

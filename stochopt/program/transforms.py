@@ -75,4 +75,4 @@ def directions(program: Program) -> Program:
     }
     result = replace(program, first=stage(program.first), recourse=stage(program.recourse), changes=changes)
     origin, place = distinct_rows(np.hstack([np.zeros((len(program), 0)), *(c.values for c in changes.values())]))
-    return result.take(origin, np.bincount(place, program.weights))
+    return result.take(origin, np.bincount(place, program.weights).astype(float))

@@ -70,7 +70,8 @@ def certificate_sentence(certificate: Certificate) -> str:
     size = abs(certificate.cost.mean)
     share = f" ({at_most(100 * certificate.gap_high / size, 2)}% of it)" if size else ""
     return (
-        f"With about {percent(certificate.confidence)} confidence, this decision's expected {noun(certificate.maximise)} "
-        f"is within {at_most(certificate.gap_high)} of the optimum{share}. The gap's estimate is "
-        f"{amount(certificate.gap, 4)}, from {certificate.replications} samples of {count(certificate.samples, 'draw')}."
+        f"With about {percent(certificate.confidence)} confidence, this decision's expected "
+        f"{noun(certificate.maximise)} is within {at_most(certificate.gap_high)} of the optimum{share}. "
+        f"The gap's estimate is {amount(certificate.gap, 4)}, from {certificate.replications} samples of "
+        f"{count(certificate.samples, 'draw')}."
     )

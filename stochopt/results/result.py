@@ -49,7 +49,11 @@ class Recourse:
 class Origin(Protocol):
     """The problem and the sample behind a result."""
 
-    problem: Any
+    @property
+    def problem(self) -> Any: ...
+
+    @property
+    def sample(self) -> Any: ...
 
     def recourse(self, i: int) -> Recourse: ...
 

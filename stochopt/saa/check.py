@@ -59,16 +59,16 @@ def sample_size(problem: Problem, epsilon: float, delta: float = 0.05, **options
 
     `gap`, `reject`, `repeats`, `beta` and `seed` are as in `solve`, which would draw this many for each repetition.
     """
-    return plan_for(problem, epsilon, delta, **options)[0].design.samples
+    return plan_for(problem, epsilon, delta=delta, **options)[0].design.samples
 
 
-def plan_for(problem: Problem, epsilon: float, delta: float, **options: Any) -> tuple[Plan, Shape | None]:
+def plan_for(problem: Problem, epsilon: float, **options: Any) -> tuple[Plan, Shape | None]:
     seed = settle(options.pop("seed", None))
-    if strangers := options.keys() - {"gap", "reject", "repeats", "beta"}:
+    if strangers := options.keys() - {"delta", "gap", "reject", "repeats", "beta"}:
         raise OptionError(f"sample_size takes gap, reject, repeats, beta and seed, not {listing(sorted(strangers))}.")
     if epsilon is None:
         raise OptionError("sample_size needs epsilon, such as 0.1 for a ratio of 1.1.")
-    checked = Options(epsilon=epsilon, delta=delta, **options)
+    checked = Options(epsilon=epsilon, **options)
     with session(problem, None, None, False) as run:
         return plan_ahead(problem, checked, seed, run.pool)
 

@@ -37,10 +37,10 @@ def vector(first: Linear, decision: Any) -> Floats:
                 raise DecisionError(
                     f'The decision gives "{name}", but the first stage has no such variable.{suggestion(name, place)}'
                 )
-            if not isinstance(value, Real | np.bool_) or not abs(value) < 1e20:
+            if not isinstance(value, Real | np.bool_) or not abs(float(value)) < 1e20:
                 raise DecisionError(f'The decision gives "{name}" as {value!r:.40}. Give a finite number.')
             x[place[name]] = value
-    if len(missing := np.flatnonzero(np.isnan(x))):
+    if missing := np.flatnonzero(np.isnan(x)).tolist():
         names = listing(f'"{first.names[j]}"' for j in missing)
         raise DecisionError(f"The decision lacks {names}. Give every first-stage variable a value.")
     if fault := infeasibility(first, x):

@@ -1,7 +1,7 @@
 """Choose N, the draws to drop, the repetitions and the solver's gap, before drawing."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from stochopt.errors import OptionError
 from stochopt.saa.bounds import NET_SPACING, Design, Shape, dropped_draws, least_samples, overshoot, ratio

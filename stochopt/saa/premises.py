@@ -64,7 +64,7 @@ def _examine(problem: Problem, examiner: Examiner, listed: bool, required: bool)
             return _refuted(findings[-1]), True
 
     inflation = declared or examiner.inflation
-    wide = [first.names[j] for j in structure.wide_variables(first).nonzero()[0]]
+    wide = [first.names[j] for j in structure.wide_variables(first).nonzero()[0].tolist()]
     lipschitz = examiner.lipschitz_constant if problem.lipschitz is None else problem.lipschitz
     if inflation is None:
         why = "computing it did not finish" if listed else "it cannot be computed from a sampler"

@@ -48,9 +48,9 @@ def lipschitz_constant(program: Program, unseen: bool) -> float | None:
             unknown[recourse.cols[index] if field == "entries" else index] = True
     columns = _columns(program)
     twins: dict[bytes, list[int]] = {}
-    for j in np.flatnonzero((upper == np.inf) & ~unknown):
+    for j in np.flatnonzero((upper == np.inf) & ~unknown).tolist():
         if j >= first.width:
-            twins.setdefault(recourse.rows[columns[j]].tobytes(), []).append(int(j))
+            twins.setdefault(recourse.rows[columns[j]].tobytes(), []).append(j)
     constant = 0.0
     for i in np.flatnonzero(wide_variables(first)):
         if not helps[i] or cheapest[i] < 0 or unknown[i]:

@@ -73,10 +73,9 @@ class Parameters:
     def _resolve(self, draws: Draws, i: int, key: Any) -> tuple[str, str | None]:
         """The parameter that a key names, and the index written after it, if any."""
         key = str(key)
-        stem, _, index = key.rpartition("[")
-        readings: list[tuple[str, str | None]] = [(key, None)]
-        if stem and key.endswith("]"):
-            readings.append((stem, index[:-1]))
+        # Both a name and an index may hold brackets, as in site[2].cap[a] and RHS[meet[1]].
+        cuts = [at for at, letter in enumerate(key) if letter == "[" and at and key.endswith("]")]
+        readings: list[tuple[str, str | None]] = [(key, None), *((key[:at], key[at + 1 : -1]) for at in cuts)]
         for name, written in readings:
             if name in self.refused:
                 raise draws.error(i, f'gives "{key}", but {self.refused[name]}')

@@ -54,7 +54,8 @@ def branch_together(
         stop.checkpoint()
         column = (distance[parents] * (np.abs(linear.cost) + 1e-3 * np.abs(linear.cost).max() + 1e-300)).argmax(axis=1)
         split, down = np.floor(points[parents, column]), 2 * np.arange(len(parents))
-        owner, bound, lower, upper = (np.repeat(part[parents], 2, axis=0) for part in (owner, bound, lower, upper))
+        twice = np.repeat(parents, 2)
+        owner, bound, lower, upper = owner[twice], bound[twice], lower[twice], upper[twice]
         upper[down, column], lower[down + 1, column] = split, split + 1
         batch = max(1, _BATCH // size)
         solved = [

@@ -29,7 +29,7 @@ def obstacle(program: Program) -> str | None:
     first = program.first
     if not program.integer_recourse:
         return None
-    for j in np.flatnonzero((first.lower < first.upper) & ~(first.integer & np.isfinite(first.upper - first.lower))):
+    for j in np.flatnonzero((first.lower < first.upper) & ~(first.integer & np.isfinite(first.upper - first.lower))).tolist():
         kind = "has no finite bounds" if first.integer[j] else "is continuous"
         return f'the recourse has integer variables and the first-stage variable "{first.names[j]}" {kind}'
     return None

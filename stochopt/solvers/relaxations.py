@@ -116,7 +116,7 @@ class Relaxations:
         highs = self._highs()
         highs.restart(warm.basis)
         anchor, rest, basis = None, max(0, warm.rest - 1), None
-        small = 0 < inner.width * inner.height and (inner.width + inner.height) * inner.height <= _LARGEST_TABLEAU
+        small = inner.width * inner.height > 0 and (inner.width + inner.height) * inner.height <= _LARGEST_TABLEAU
         if self.only_bounds_move and small and count >= _FEWEST_TO_BATCH and not warm.rest:
             anchor = self.anchor(lower.mean(axis=0), upper.mean(axis=0))
         if anchor is not None:
@@ -126,7 +126,7 @@ class Relaxations:
         costs = part.dense("cost")[:, part.first.width :]
         open_ = np.flatnonzero(np.isnan(values))
         moving = np.flatnonzero(((lower[open_] != lower[open_[:1]]) | (upper[open_] != upper[open_[:1]])).any(axis=0))
-        for k in () if for_cuts and (values == np.inf).any() else open_:
+        for k in () if for_cuts and (values == np.inf).any() else open_.tolist():
             stop.checkpoint()
             self._load(highs, lower[k], upper[k], None if k == open_[0] else moving)
             if self._costs_move:

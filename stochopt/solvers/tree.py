@@ -135,7 +135,7 @@ class Tree:
     def _isolate(self, bound: float, box: _Box, x: Floats) -> None:
         """No cut removes x, so split the box into x and the rest."""
         lower, upper = box.lower, box.upper
-        free = np.flatnonzero(self._first.integer & (lower < upper))
+        free = np.flatnonzero(self._first.integer & (lower < upper)).tolist()
         integer_recourse = self._program.integer_recourse
         for j in free:
             if x[j] > lower[j]:

@@ -1,0 +1,3 @@
+from stochopt.cli.main import main
+
+main()

@@ -1,0 +1,46 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Model = Annotated[
+    str,
+    Argument(
+        metavar="MODEL",
+        help="A Python file that defines `problem` (FILE.py:NAME picks another name), or SMPS files.",
+        show_default=False,
+    ),
+]
+_DECISION = 'A JSON file from solve --output or --json, JSON text, or pairs such as "order=20 open[3]=1".'
+Decision = Annotated[str, Option(help=_DECISION, show_default=False)]
+
+Table = Annotated[Path | None, Option("--scenarios", help="A CSV or xlsx table that replaces the model's scenarios.")]
+Sheet = Annotated[str | None, Option(help="The table's sheet, if the workbook has several.")]
+Decimal = Annotated[str | None, Option(help='The table\'s decimal mark, "." or ",", if that is ambiguous.')]
+Encoding = Annotated[str | None, Option(help="The table's encoding, if it is not Unicode.")]
+Maximize = Annotated[bool, Option("--maximize", "--maximise", help="Maximise an SMPS model that does not say so.")]
+Rescale = Annotated[bool, Option("--rescale", help="Rescale SMPS probabilities that do not sum to one.")]
+Inflation = Annotated[float | None, Option(help="Declare the inflation factor λ.")]
+Lipschitz = Annotated[float | None, Option(help="Declare the Lipschitz constant Λ.")]
+
+Samples = Annotated[int | None, Option(help="The number of draws.")]
+Seed = Annotated[int | None, Option(help="Makes the draws repeatable. One is made and shown if you give none.")]
+Delta = Annotated[float | None, Option(help="The probability that the guarantee may fail. (default: 0.05)")]
+Reject = Annotated[str | None, Option(metavar="SHARE", help='The share of costliest draws to drop, or "auto".')]
+Repeats = Annotated[str | None, Option(metavar="COUNT", help='Solve this many samples and keep the best, or "auto".')]
+Beta = Annotated[float | None, Option(help="Rank draws for --reject to within this factor. (default: 1)")]
+Gap = Annotated[float | None, Option(help="The solver's relative gap.")]
+TimeLimit = Annotated[float | None, Option(help="Seconds, after which a solve returns its best so far.")]
+Method = Annotated[str | None, Option(help="auto, extensive or lshaped. (default: auto)")]
+Sampling = Annotated[str | None, Option(help="iid, lhs or sobol. (default: iid)")]
+Confidence = Annotated[float | None, Option(help="The confidence of intervals. (default: 0.95)")]
+Replications = Annotated[int | None, Option(help="The number of fresh samples behind an interval.")]
+
+Workers = Annotated[int | None, Option(help="How many tasks run at once; 1 turns that off. (default: all cores)")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Json = Annotated[bool, Option("--json", help="Print the result's fields as JSON, and nothing else.")]
+Output = Annotated[Path | None, Option("--output", "-o", help="Save the result as versioned JSON.")]
+Report = Annotated[Path | None, Option(help="Write a self-contained HTML report.")]
+Progress = Annotated[bool | None, Option("--progress/--no-progress", help="(default: only on a terminal)")]

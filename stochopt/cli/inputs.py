@@ -1,0 +1,128 @@
+"""Models, decisions and clusters, from what was typed."""
+
+import os
+import re
+import runpy
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from stochopt.errors import DecisionError, FormatError, ModelError, OptionError, StochoptError, listing
+from stochopt.formats.saved import load, parse_json, read_bytes
+from stochopt.formats.smps import read_smps
+from stochopt.formats.tables import read_scenarios
+from stochopt.problem import Problem
+from stochopt.results.result import Result
+
+_PAIR = re.compile(r"[\s,;]*([^=]+?)\s*=\s*([^\s,;]+)")
+
+
+def load_problem(
+    model: str,
+    scenarios: Path | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    maximize: bool = False,
+    rescale: bool = False,
+    inflation: float | None = None,
+    lipschitz: float | None = None,
+) -> Problem:
+    if scenarios is None and (sheet or decimal or encoding):
+        raise OptionError("--sheet, --decimal and --encoding describe a table. Give --scenarios too.")
+    if python := re.fullmatch(r"(.*\.py)(?::(\w+))?", model, re.I | re.S):
+        if maximize or rescale:
+            raise OptionError("--maximize and --rescale apply only to SMPS files.")
+        problem = _run_file(Path(python[1]), python[2] or "problem")
+    else:
+        problem = read_smps(model, maximize=maximize, rescale=rescale)
+    source = read_scenarios(scenarios, sheet=sheet, decimal=decimal, encoding=encoding) if scenarios else None
+    return Problem._of(
+        problem._model,
+        problem.scenarios if source is None else source,
+        problem.inflation if inflation is None else inflation,
+        problem.lipschitz if lipschitz is None else lipschitz,
+    )
+
+
+def _run_file(path: Path, name: str) -> Problem:
+    if not path.is_file():
+        raise FormatError(f"Cannot read {path}: there is no such file. `stochopt example` writes one to start from.")
+    sys.path.insert(0, str(path.resolve().parent))  # as `python FILE` does, so that it can import its neighbours
+    try:
+        defined = runpy.run_path(str(path), run_name="stochopt_model")
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        line = lines[-1] if lines else getattr(error, "lineno", None)
+        kind = "" if isinstance(error, StochoptError) else f"{type(error).__name__}: "
+        raise ModelError(f"{path}{f', line {line}' if line else ''}: {kind}{error}") from error
+    if not isinstance(problem := defined.get(name), Problem):
+        others = listing(f"{path}:{key}" for key, value in defined.items() if isinstance(value, Problem))
+        fix = f"Try {others}." if others else f"Add a line `{name} = so.Problem(...)`."
+        raise ModelError(f"{path} does not define `{name}` as a stochopt.Problem. {fix}")
+    return problem
+
+
+def load_decision(text: str) -> Any:
+    if os.path.exists(text) or not ("=" in text or text.lstrip().startswith("{")):
+        data = parse_json(read_bytes(text), text)
+        if isinstance(data, dict) and data.get("kind") == "Result":
+            return load(Result, text)
+    elif text.lstrip().startswith("{"):
+        data = parse_json(text, "The decision")
+    else:
+        return _pairs(text)
+    if isinstance(data, dict) and "decision" in data and not isinstance(data["decision"], int | float):
+        if data["decision"] is None:
+            raise DecisionError(f"{text} holds no decision.")
+        return data["decision"]
+    return data
+
+
+def _pairs(text: str) -> dict[str, float]:
+    pairs = _PAIR.findall(text)
+    try:
+        if _PAIR.sub("", text).strip(" ,;") or len(dict(pairs)) < len(pairs):
+            raise ValueError
+        return {name: float(value) for name, value in pairs}
+    except ValueError:
+        raise DecisionError(f'Cannot read the decision "{text}". Write name=number, once for each variable.') from None
+
+
+def number_or_auto(flag: str, text: str | None, kind: type) -> Any:
+    try:
+        return text if text in (None, "auto") else kind(text)
+    except ValueError:
+        raise OptionError(f'{flag} takes a {"whole " * (kind is int)}number or "auto"; got "{text}".') from None
+
+
+def numbers(flag: str, texts: list[str] | None, kind: type) -> list[Any] | None:
+    """From a flag that may be repeated, or list its values with commas."""
+    try:
+        return [kind(word) for text in texts for word in text.replace(",", " ").split()] if texts else None
+    except ValueError:
+        raise OptionError(f"{flag} takes {'whole ' * (kind is int)}numbers with commas between; got {texts}.") from None
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise OptionError(
+            '--scheduler needs Dask, which the extra stochopt[dask] holds. Run: pip install "dask[distributed]"'
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OptionError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`."
+        ) from None
+    with client:
+        yield client

@@ -1,0 +1,87 @@
+"""The commands that judge a decision."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import stochopt as so
+from stochopt.cli import flags
+from stochopt.cli.inputs import load_decision, number_or_auto, numbers
+from stochopt.cli.running import given
+
+
+def evaluate(
+    problem: so.Problem,
+    run: dict[str, Any],
+    decision: flags.Decision,
+    samples: flags.Samples = None,
+    against: Annotated[str | None, Option(help="A second decision, to compare on the same draws.")] = None,
+    quantiles: Annotated[list[str] | None, Option(help="The quantiles to show, as in 0.5,0.95.")] = None,
+    level: Annotated[float | None, Option(help="The level of the CVaR shown. (default: 0.95)")] = None,
+    confidence: flags.Confidence = None,
+    sampling: flags.Sampling = None,
+    seed: flags.Seed = None,
+) -> so.Evaluation:
+    """What a decision costs, on fresh draws or on every listed scenario."""
+    rival, levels = None if against is None else load_decision(against), numbers("--quantiles", quantiles, float)
+    options = given(against=rival, quantiles=levels, level=level, confidence=confidence, sampling=sampling, seed=seed)
+    return so.evaluate(problem, load_decision(decision), samples, **options, **run)
+
+
+def certify(
+    problem: so.Problem,
+    run: dict[str, Any],
+    decision: flags.Decision,
+    samples: Annotated[int, Option(help="The draws in each replication.", show_default=False)],
+    replications: flags.Replications = None,
+    confidence: flags.Confidence = None,
+    gap: flags.Gap = None,
+    time_limit: flags.TimeLimit = None,
+    method: flags.Method = None,
+    sampling: flags.Sampling = None,
+    seed: flags.Seed = None,
+) -> so.Certificate:
+    """A confidence limit on how far a decision is from the optimum, for any model."""
+    options = given(replications=replications, confidence=confidence, gap=gap, time_limit=time_limit, method=method)
+    return so.certify(
+        problem, load_decision(decision), samples, **options, **given(sampling=sampling, seed=seed), **run
+    )
+
+
+def compare(
+    problem: so.Problem,
+    run: dict[str, Any],
+    samples: Annotated[list[str] | None, Option(help="The sample sizes. (default: 10,30,100,300)")] = None,
+    trials: Annotated[int | None, Option(help="Solves at each size. (default: 20)")] = None,
+    delta: flags.Delta = None,
+    reject: flags.Reject = None,
+    repeats: flags.Repeats = None,
+    beta: flags.Beta = None,
+    gap: flags.Gap = None,
+    time_limit: flags.TimeLimit = None,
+    method: flags.Method = None,
+    sampling: flags.Sampling = None,
+    seed: flags.Seed = None,
+) -> so.Comparison:
+    """Sampled decisions against the optimum of the model's scenario list."""
+    options = given(samples=numbers("--samples", samples, int), trials=trials, seed=seed, delta=delta, beta=beta)
+    options |= given(
+        reject=number_or_auto("--reject", reject, float), repeats=number_or_auto("--repeats", repeats, int)
+    )
+    options |= given(gap=gap, time_limit=time_limit, method=method, sampling=sampling)
+    return so.compare(problem, **options, **run)
+
+
+def value(
+    problem: so.Problem,
+    run: dict[str, Any],
+    samples: flags.Samples = None,
+    replications: flags.Replications = None,
+    confidence: flags.Confidence = None,
+    gap: flags.Gap = None,
+    method: flags.Method = None,
+    seed: flags.Seed = None,
+) -> so.Information:
+    """The value of the stochastic solution (VSS) and of perfect information (EVPI)."""
+    options = given(replications=replications, confidence=confidence, gap=gap, method=method, seed=seed)
+    return so.value_of_information(problem, samples, **options, **run)

@@ -1,0 +1,73 @@
+"""The `stochopt` command. Exit 0: done; 1: no decision; 2: bad input."""
+
+import io
+import os
+import sys
+import threading
+import warnings
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+
+from stochopt.cli import judging, solving, writing
+from stochopt.cli.running import model_command
+from stochopt.errors import SolverError, StochoptError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"stochopt {version('stochopt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Two-stage stochastic integer programs. To begin: stochopt example set_cover"""
+
+
+app.command()(writing.example)
+for _body in (
+    *(solving.solve, judging.evaluate, judging.certify, judging.compare),
+    *(solving.check, solving.sample_size, judging.value, writing.export),
+):
+    app.command(_body.__name__.replace("_", "-"))(model_command(_body))
+
+
+def _warn(message: Any, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """The exit code of one command."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _warn
+        try:
+            app(arguments, prog_name="stochopt")
+        except SystemExit as leaving:
+            return int(leaving.code or 0)
+        except StochoptError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            return 1 if isinstance(error, SolverError) else 2
+        except MemoryError:
+            print("Error: out of memory. Use fewer samples.", file=sys.stderr)
+            return 2
+    return 0
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy console has no α
+    code = run()
+    if any(thread.name == "stochopt-highs" for thread in threading.enumerate()):
+        # A stopped solve that HiGHS has not noticed yet would hold up the exit.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
+    sys.exit(code)

@@ -1,0 +1,104 @@
+"""What the commands have in common: load the model, call the library, and show or save the result."""
+
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from stochopt.cli import flags
+from stochopt.cli.inputs import cluster, load_problem
+from stochopt.errors import OptionError
+from stochopt.formats.files import check_target
+from stochopt.results.result import Result
+
+
+def _model_flags(
+    scenarios: flags.Table = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    maximize: flags.Maximize = False,
+    rescale: flags.Rescale = False,
+    inflation: flags.Inflation = None,
+    lipschitz: flags.Lipschitz = None,
+) -> None:
+    """A signature only: the flags of every command that takes a MODEL."""
+
+
+def _run_flags(
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    progress: flags.Progress = None,
+    as_json: flags.Json = False,
+    output: flags.Output = None,
+    report: flags.Report = None,
+) -> None:
+    """A signature only: the flags of every command that returns a result."""
+
+
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    own = inspect.signature(function).parameters.values()
+    return [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name not in ("problem", "run")]
+
+
+def model_command(body: Callable[..., Any]) -> Callable[..., None]:
+    """Make a command of `body(problem, ...)`, adding MODEL and its flags.
+
+    A body that takes `run` gets the keywords for workers and progress in it, and returns a result to show.
+    """
+    runs = "run" in inspect.signature(body).parameters
+
+    def command(model: str, **given: Any) -> None:
+        source = {p.name: given.pop(p.name) for p in _parameters(_model_flags)}
+        shared = {p.name: given.pop(p.name) for p in _parameters(_run_flags) if runs}
+        outputs = [path for path in (*given.values(), *shared.values()) if isinstance(path, Path)]
+        _check_outputs(outputs, [model.partition(".py:")[0] + ".py" * (".py:" in model), source["scenarios"]])
+        # Whatever the user's model prints must stay out of the JSON.
+        with redirect_stdout(sys.stderr), cluster(shared.get("scheduler")) as executor:
+            problem = load_problem(model, **source)
+            if runs:
+                progress = sys.stderr.isatty() if shared["progress"] is None else shared["progress"]
+                given["run"] = {"workers": shared["workers"], "executor": executor, "progress": progress}
+            outcome = body(problem, **given)
+        if runs:
+            _deliver(outcome, shared)
+        else:
+            print(outcome)
+
+    model = inspect.Parameter("model", inspect.Parameter.KEYWORD_ONLY, annotation=flags.Model)
+    parameters = [model, *_parameters(body), *(_parameters(_run_flags) if runs else ()), *_parameters(_model_flags)]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    command.__doc__ = body.__doc__
+    return command
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Any]) -> None:
+    """Before the work, so that none is done in vain and no input is overwritten."""
+    taken = {os.path.realpath(path) for path in inputs if path}
+    for path in outputs:
+        if (target := str(check_target(path))) in taken:
+            raise OptionError(f"{path} is already an input or output of this command. Choose another name.")
+        taken.add(target)
+
+
+def _deliver(record: Any, shared: dict[str, Any]) -> None:
+    print(json.dumps(record.to_dict(), indent=2, allow_nan=False) if shared["as_json"] else record, flush=True)
+    with redirect_stdout(sys.stderr):
+        if shared["output"]:
+            record.save(shared["output"])
+        if shared["report"]:
+            record.report(shared["report"])
+    if isinstance(record, Result) and record.decision is None:
+        raise typer.Exit(1)
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Only the flags that were typed, so that the library's defaults stand once."""
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,120 @@
+"""The commands that solve, and plan a solve."""
+
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import stochopt as so
+from stochopt.cli import flags
+from stochopt.cli.inputs import number_or_auto
+from stochopt.cli.running import given
+from stochopt.errors import OptionError, listing
+from stochopt.saa.bounds import paper_samples
+from stochopt.saa.check import plan_for
+from stochopt.saa.options import number, whole
+
+_MOST_TO_CERTIFY = 1000
+
+
+def solve(
+    problem: so.Problem,
+    run: dict[str, Any],
+    samples: flags.Samples = None,
+    epsilon: Annotated[float | None, Option(help="Draw enough for a ratio of 1 + epsilon.")] = None,
+    tolerance: Annotated[float | None, Option(help="Grow the sample until the certified gap is this small.")] = None,
+    max_samples: Annotated[int | None, Option(help="Where --tolerance gives up. (default: 100000)")] = None,
+    delta: flags.Delta = None,
+    reject: flags.Reject = None,
+    repeats: flags.Repeats = None,
+    beta: flags.Beta = None,
+    gap: flags.Gap = None,
+    time_limit: flags.TimeLimit = None,
+    method: flags.Method = None,
+    sampling: flags.Sampling = None,
+    risk: Annotated[str | None, Option(metavar="LEVEL,WEIGHT", help="Weigh in CVaR, as in 0.95,0.5.")] = None,
+    seed: flags.Seed = None,
+    certify: Annotated[bool, Option("--certify", help="Then certify the decision on fresh samples.")] = False,
+    replications: flags.Replications = None,
+    confidence: flags.Confidence = None,
+    decision_csv: Annotated[Path | None, Option(help="Write the decision as CSV.")] = None,
+    recourse_csv: Annotated[Path | None, Option(help="Write each scenario's recourse as CSV.")] = None,
+) -> so.Result:
+    """Solve over a sample, or exactly over the model's scenario list."""
+    common = given(samples=samples, gap=gap, time_limit=time_limit, method=method, sampling=sampling, seed=seed) | run
+    interval = given(replications=replications, confidence=confidence)
+    own = given(
+        epsilon=epsilon,
+        delta=delta,
+        reject=number_or_auto("--reject", reject, float),
+        repeats=number_or_auto("--repeats", repeats, int),
+        beta=beta,
+        risk=None if risk is None else _risk(risk),
+    )
+    if tolerance is not None:
+        _refuse(own | given(certify=certify or None), "with --tolerance")
+        result = so.solve_until(problem, tolerance, **common, **interval, **given(max_samples=max_samples))
+    else:
+        _refuse(given(max_samples=max_samples), "without --tolerance")
+        _refuse({} if certify else interval, "without --certify or --tolerance")
+        if certify and (risk or (samples is None and epsilon is None)):
+            raise OptionError("--certify judges the mean cost of a sampled solve. Give --samples, and no --risk.")
+        whole("replications", interval.get("replications", 2), 2)  # now, rather than after the solve
+        number("confidence", interval.get("confidence", 0.5), 0, 1)
+        result = so.solve(problem, **common, **own)
+        if certify and result.decision is not None:
+            size = min(result.samples or 0, _MOST_TO_CERTIFY)
+            try:
+                found = so.certify(problem, result, **common | interval | given(samples=size, seed=result.seed))
+                result = replace(result, certificate=found)
+            except KeyboardInterrupt:
+                print("Interrupted: the decision is not certified.", file=sys.stderr)
+    if result.decision is not None:
+        if decision_csv:
+            result.to_csv(decision_csv)
+        if recourse_csv:
+            result.recourse_to_csv(recourse_csv)
+    return result
+
+
+def _refuse(options: dict[str, Any], when: str) -> None:
+    if options:
+        raise OptionError(f"{listing('--' + name.replace('_', '-') for name in options)} cannot be used {when}.")
+
+
+def _risk(text: str) -> so.CVaR:
+    try:
+        return so.CVaR(*map(float, text.split(",")))
+    except (TypeError, ValueError):
+        raise OptionError(f'--risk takes a CVaR level and a weight, as in 0.95,0.5; got "{text}".') from None
+
+
+def sample_size(
+    problem: so.Problem,
+    epsilon: Annotated[float, Option(help="For a ratio of 1 + epsilon.", show_default=False)],
+    delta: flags.Delta = None,
+    reject: flags.Reject = None,
+    repeats: flags.Repeats = None,
+    beta: flags.Beta = None,
+    gap: flags.Gap = None,
+    seed: flags.Seed = None,
+    as_json: flags.Json = False,
+) -> str:
+    """Say how many draws a guarantee takes, without solving."""
+    chosen = {"reject": number_or_auto("--reject", reject, float), "repeats": number_or_auto("--repeats", repeats, int)}
+    plan, shape = plan_for(problem, epsilon, **given(delta=delta, beta=beta, gap=gap, seed=seed, **chosen))
+    design = plan.design
+    paper = shape and paper_samples(shape, epsilon, design.delta)
+    if as_json:
+        facts = {"samples": design.samples, "reject": plan.reject, "repeats": design.repeats, "gap": plan.gap}
+        return json.dumps({**facts, "paper_samples": paper}, indent=2)
+    ours = f"{design.samples:,} draws, with gap {plan.gap:.3g}, reject {plan.reject:g} and repeats {design.repeats}."
+    return ours + (f"\nThe constants of Charikar, Chekuri and Pál would need {paper:,}." if paper else "")
+
+
+def check(problem: so.Problem, run: dict[str, Any], samples: flags.Samples = None, seed: flags.Seed = None) -> so.Check:
+    """Prove or refute the assumptions of the guarantee, and compute λ."""
+    return so.check(problem, samples, seed=seed, **run)
