@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from stochopt.program.linear import Floats, Linear
+from stochopt.program.linear import Floats, Ints, Linear
 from stochopt.program.twostage import Change, Program, distinct_rows
 
 _BOUNDS = ("lower", "upper", "row_lower", "row_upper")
@@ -12,11 +13,17 @@ _NONE = np.zeros(0)
 _NO_STAGE = Linear(_NONE, _NONE, _NONE, _NONE.astype(bool), _NONE, _NONE, _NONE.astype(int), _NONE.astype(int), _NONE)
 
 
-def averaged(program: Program) -> Program:
-    """One scenario, in which each number is its weighted mean."""
-    share = program.weights / program.weights.sum()
-    changes = {field: Change(index, (share @ values)[None]) for field, (index, values) in program.changes.items()}
-    return replace(program, changes=changes, weights=np.array([program.weights.sum()]), numbers=None)
+def averaged(program: Program, groups: int = 1) -> Program:
+    """One scenario for each group of neighbours, in which each number is its weighted mean."""
+    group = group_of(np.arange(len(program)), len(program), groups)
+    weights = np.bincount(group, program.weights).astype(float)
+    mix = sparse.csr_array((program.weights / weights[group], (group, np.arange(len(program)))))
+    changes = {field: Change(index, mix @ values) for field, (index, values) in program.changes.items()}
+    return replace(program, changes=changes, weights=weights, numbers=None)
+
+
+def group_of(scenarios: Ints, count: int, groups: int) -> Ints:
+    return scenarios * groups // count
 
 
 def thinned(program: Program, factor: int) -> Program:

@@ -30,6 +30,7 @@ class Evaluator:
         self.program, self._pool = program, pool or Pool()
         relaxations = Relaxations(program)
         self._shared = Shared(relaxations)
+        self.only_bounds_move = relaxations.only_bounds_move
         # Chunks depend on the problem alone, so the numbers are the same for any number of workers.
         size = max(_SMALLEST_CHUNK, _CHUNK_NUMBERS // (1 + relaxations.inner.width + relaxations.inner.height))
         count = -(-len(program) // size)

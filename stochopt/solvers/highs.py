@@ -167,10 +167,6 @@ class Highs:
     def has_solution(self) -> bool:
         return bool(self._highs.getInfoValue("primal_solution_status")[1] == 2)
 
-    @property
-    def pivots(self) -> int:
-        return int(self._highs.getInfoValue("simplex_iteration_count")[1])
-
     def values(self) -> Floats:
         return np.array(self._highs.getSolution().col_value[: self.width], dtype=float)
 

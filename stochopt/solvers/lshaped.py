@@ -18,10 +18,10 @@ from stochopt.solvers.highs import cost_unit
 from stochopt.solvers.master import Master
 from stochopt.solvers.tree import Tree
 from stochopt.solvers.trust import Descends, relax
-import os
 
-_ROOT_GAP = float(os.environ.get("RG", 2e-3))  # the tree closes the rest
-_THINNING, _SMALLEST_SUBSET = int(os.environ.get("TH", 16)), 30
+_ROOT_GAP = 4e-3  # the tree closes the rest
+_TREE_GROUPS = 20  # a tree solves the master thousands of times, so it is kept small
+_THINNING, _SMALLEST_SUBSET = 16, 30
 
 
 def obstacle(program: Program) -> str | None:
@@ -29,7 +29,9 @@ def obstacle(program: Program) -> str | None:
     first = program.first
     if not program.integer_recourse:
         return None
-    for j in np.flatnonzero((first.lower < first.upper) & ~(first.integer & np.isfinite(first.upper - first.lower))).tolist():
+    for j in np.flatnonzero(
+        (first.lower < first.upper) & ~(first.integer & np.isfinite(first.upper - first.lower))
+    ).tolist():
         kind = "has no finite bounds" if first.integer[j] else "is continuous"
         return f'the recourse has integer variables and the first-stage variable "{first.names[j]}" {kind}'
     return None
@@ -55,7 +57,7 @@ def _solve(program: Program, bounds: Bounds, pool: Pool) -> None:
         _root(evaluator, _groups(program), bounds, pool)
         return
     root = Bounds(max(bounds.gap, _ROOT_GAP), bounds.margin, lambda lower, _: bounds.prove(lower))
-    master = _root(evaluator, min(len(program), int(os.environ.get("GI", 20))), root, pool)
+    master = _root(evaluator, min(len(program), _TREE_GROUPS), root, pool)
     bounds.prove(root.lower)
     if root.x is not None:
         Tree(master, evaluator, bounds).search(root.x)
@@ -64,7 +66,7 @@ def _solve(program: Program, bounds: Bounds, pool: Pool) -> None:
 def _groups(program: Program) -> int:
     """More groups give more cuts a round, and a slower master. Dear rounds are worth more cuts."""
     work = len(program) * len(program.recourse.entries)
-    return min(len(program), int(os.environ.get("GC", np.clip(math.sqrt(work) / 10, 20, 200))))
+    return min(len(program), int(np.clip(math.sqrt(work) / 10, 20, 200)))
 
 
 def _root(evaluator: Evaluator, groups: int, bounds: Bounds, pool: Pool) -> Master:
@@ -74,17 +76,17 @@ def _root(evaluator: Evaluator, groups: int, bounds: Bounds, pool: Pool) -> Mast
     start: Floats | None
     if len(program) >= _THINNING * _SMALLEST_SUBSET:
         # A subset's optimum is near the whole's, and its feasibility cuts hold for the whole.
-        rough = Bounds(max(bounds.gap, float(os.environ.get("SG", 1e-4))), bounds.margin)
+        rough = Bounds(max(bounds.gap, 1e-4), bounds.margin)
         subset = transforms.thinned(program, _THINNING)
         try:
             master.exclude(_root(Evaluator(subset, pool), min(groups, _groups(subset)), rough, pool).feasibility_cuts())
         except Descends:
             rough.x = None
-        start, radius = rough.x, float(os.environ.get("R1", 0.05))
+        start, radius = rough.x, 0.03
     else:
         typical = extensive_form(transforms.averaged(program))
         answer = solve_linear(replace(typical, integer=np.zeros(typical.width, dtype=bool)))
-        start, radius = None if answer.x is None else answer.x[: program.first.width], float(os.environ.get("R0", 0.2))
+        start, radius = None if answer.x is None else answer.x[: program.first.width], 0.2
     if start is None:
         first = program.first
         answer = solve_linear(replace(first, cost=np.zeros(first.width), integer=np.zeros(first.width, dtype=bool)))

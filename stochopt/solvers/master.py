@@ -54,7 +54,8 @@ class Master:
         values, slopes = cuts.values / self._scale, cuts.slopes / self._scale
         known = np.full(self.groups + 1, -np.inf)
         np.maximum.at(known, self._group, self._slopes @ x + self._intercepts)
-        new = np.flatnonzero(np.isfinite(values) & (values - 1e-10 * np.abs(values) - 1e-9 > known[:-1]))
+        new = np.flatnonzero(np.isfinite(values))
+        new = new[values[new] - 1e-10 * np.abs(values[new]) - 1e-9 > known[new]]
         if len(opened := new[~self._estimated[new]]):
             self._estimated[opened] = True
             free = np.full(len(opened), np.inf)
@@ -105,6 +106,24 @@ class Master:
                 return Proposal(self._highs.objective, np.clip(x, lower, upper))
             violated = violated[np.argsort(-excess[violated], kind="stable")]
             self._load(violated[np.unique(self._group[violated], return_index=True)[1]])
+
+    def as_mip(self) -> Linear:
+        """With every cut so far, and with the first stage's integrality."""
+        first, free = self.first, np.full(self.groups, np.inf)
+        cuts = np.hstack([-self._slopes, self._group[:, None] == np.arange(self.groups)])
+        rows, cols = np.nonzero(cuts)
+        return replace(
+            first,
+            cost=np.concatenate([first.cost, np.full(self.groups, self._scale)]),
+            lower=np.concatenate([first.lower, -free]),
+            upper=np.concatenate([first.upper, free]),
+            integer=np.concatenate([first.integer, np.zeros(self.groups, dtype=bool)]),
+            row_lower=np.concatenate([first.row_lower, self._intercepts]),
+            row_upper=np.concatenate([first.row_upper, np.full(len(cuts), np.inf)]),
+            rows=np.concatenate([first.rows, first.height + rows]),
+            cols=np.concatenate([first.cols, cols]),
+            entries=np.concatenate([first.entries, cuts[rows, cols]]),
+        )
 
     def _drop_idle(self) -> None:
         idle = self._idle > _IDLE_SOLVES

@@ -20,8 +20,20 @@ def choose(program: Program, method: str, scenarios: int | None = None) -> str:
         raise OptionError(f'method="lshaped" would not be exact here: {reason}. Use method="extensive" or "auto".')
     if method != "auto":
         return method
-    count = scenarios or len(program)
-    return "extensive" if reason or count < 10 else "lshaped"
+    return "lshaped" if not reason and _pays(program, scenarios or len(program)) else "extensive"
+
+
+def _pays(program: Program, scenarios: int) -> bool:
+    """Whether decomposition is likely to be faster. The thresholds are crossovers that benchmarks/methods.py shows."""
+    entries = scenarios * len(program.recourse.entries)
+    integers = int(program.first.integer.sum())
+    if entries >= 2_000_000 and scenarios >= 10:
+        return True
+    if not integers:
+        return scenarios >= 700 or (scenarios >= 100 and entries >= 50_000)
+    # The extensive form's tree suffers from every copy of the recourse; ours suffers from a large first stage.
+    columns = scenarios * (program.recourse.width - program.first.width)
+    return scenarios >= 3 and columns > 250 and (integers <= 30 or scenarios >= integers)
 
 
 def minimise(

@@ -21,7 +21,6 @@ class Pivoted(NamedTuple):
     values: Floats  # inf where proved infeasible, NaN where not solved
     points: Floats
     duals: Floats
-    pivots: int
 
 
 class Anchor:
@@ -43,23 +42,21 @@ class Anchor:
         self._at_upper = np.where(self._priced, self._reduced < 0, at_upper[self._nonbasic])
         self._edge = 1 / np.linalg.norm(inverse, axis=1)  # steepest-edge weights, kept as they are at the start
 
-    def solve(self, lower: Floats, upper: Floats, most_pivots: int) -> Pivoted:
-        """One LP for each row of bounds."""
+    def solve(self, lower: Floats, upper: Floats, most_pivots: int, stragglers: int = 0) -> Pivoted:
+        """One LP for each row of bounds. A step costs much the same for few as for many, so `stragglers` are left."""
         count = len(lower)
         points, duals = np.zeros(lower.shape), np.zeros(lower.shape)
         ending = np.zeros(count, dtype=np.int8)  # 1: optimal, -1: infeasible
         with np.errstate(all="ignore"):  # finished LPs run on as garbage until they are swept out
             state = _State(self, lower, upper)
-            pivots = 0
             for _ in range(most_pivots + 1):
                 state.harvest(points, duals, ending)
-                if not state.live.any() or state.depth == most_pivots:
+                if state.live.sum() <= stragglers or state.depth == most_pivots:
                     break
-                pivots += int(state.live.sum())
                 state.pivot(duals, ending)
             y, multipliers = points[:, : self.width], duals[:, self.width :]
             values = self._verified(y, multipliers, lower, upper, ending)
-        return Pivoted(values * self._unit, y, multipliers * self._unit, pivots)
+        return Pivoted(values * self._unit, y, multipliers * self._unit)
 
     def _verified(self, y: Floats, multipliers: Floats, lower: Floats, upper: Floats, ending: Ints) -> Floats:
         """Weak duality on the original data proves each optimum, and each infeasibility."""

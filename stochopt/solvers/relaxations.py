@@ -16,7 +16,7 @@ from stochopt.solvers.highs import Basis, Highs
 from stochopt.solvers.pivots import Anchor
 
 _LARGEST_TABLEAU = 150_000  # numbers; past this a dense pivot costs more than HiGHS's sparse one
-_FEWEST_TO_BATCH = 8
+_FEWEST_TO_BATCH, _STRAGGLERS = 12, 2
 _REST = 15  # rounds without batch pivoting, after one in which it did not pay
 
 
@@ -121,7 +121,7 @@ class Relaxations:
             anchor = self.anchor(lower.mean(axis=0), upper.mean(axis=0))
         if anchor is not None:
             basis = highs.basis()
-            values, points, duals, _ = anchor.solve(lower, upper, self.most_pivots)
+            values, points, duals = anchor.solve(lower, upper, self.most_pivots, _STRAGGLERS)
             rest = _REST if np.isnan(values).mean() > 0.5 else 0
         costs = part.dense("cost")[:, part.first.width :]
         open_ = np.flatnonzero(np.isnan(values))

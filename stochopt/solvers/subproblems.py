@@ -8,6 +8,7 @@ import numpy as np
 from stochopt import stop
 from stochopt.errors import SolverError
 from stochopt.program.linear import Floats, Linear
+from stochopt.program.transforms import group_of
 from stochopt.program.twostage import Program
 from stochopt.solvers.branching import branch_together, fractionality
 from stochopt.solvers.direct import solve_linear
@@ -59,7 +60,7 @@ def chunk_cuts(relaxations: Relaxations, task: tuple[Chunk, int]) -> ChunkCuts:
             cut = _feasibility_cut(relaxations, part, k, x, lower[k], upper[k])
         if cut is not None or not (relaxed.values == np.inf).any():
             break
-    group = np.arange(start, end) * groups // len(relaxations.program)
+    group = group_of(np.arange(start, end), len(relaxations.program), groups)
     mix = (group == np.arange(group[0], group[-1] + 1)[:, None]) * part.weights
     known = np.isfinite(relaxed.values)
     values = mix @ (np.where(known, relaxed.values, 0.0) + relaxations.constants(part, x))

@@ -14,13 +14,17 @@ import numpy as np
 
 from stochopt import stop
 from stochopt.program.linear import Floats
+from stochopt.program.transforms import averaged
 from stochopt.solvers.bounds import Bounds
 from stochopt.solvers.evaluator import Evaluator, unsettled
 from stochopt.solvers.master import Master
+from stochopt.solvers.rounds import resolve_master
 from stochopt.solvers.subproblems import Costs
 
 _PORTIONS = 8
 _ROUGH_GAP = 0.05
+_NUDGE = 1e-3
+_PATIENCE = 40  # branchings for each point found
 
 
 @dataclass
@@ -46,11 +50,20 @@ class Tree:
         self._order = count()
         self._floor = math.inf  # the least bound among the nodes that were closed within the gap
         self._relaxed: dict[bytes, float] = {}  # the cost of each point seen, with its recourse relaxed
+        self._approaches: dict[bytes, int] = {}
+        self._cutters = [evaluator]
+        if evaluator.only_bounds_move and len(self._program) >= 3 * master.groups:
+            # The relaxed cost is convex in the bounds, so by Jensen's inequality a group's mean scenario gives a
+            # valid cut for the group. Most poor points fall to these, at a fraction of the price.
+            self._cutters.insert(0, Evaluator(averaged(self._program, master.groups)))
         self._points: dict[bytes, _Point] = {}
         # Pseudo-costs: the mean rise in the bound for a unit of distance, by side and column.
         self._rise, self._trials = np.zeros((2, self._first.width)), np.zeros((2, self._first.width))
 
     def search(self, guess: Floats) -> None:
+        first = self._first
+        middle = (np.maximum(first.lower, guess - 1) + np.minimum(first.upper, guess + 1)) / 2
+        self._core = np.where(first.integer, (guess + middle) / 2, guess)
         self._push(self._bounds.lower, _Box(self._first.lower, self._first.upper))
         for x in (
             self._first.tidy(guess),
@@ -64,11 +77,18 @@ class Tree:
             if self._bounds.beaten(bound):
                 return
             stop.checkpoint()
+            if self._stuck:
+                return resolve_master(self._master, self._evaluator, self._bounds)
             if isinstance(node, _Box):
                 self._explore(bound, node)
             else:
                 self._settle(node)
         self._bounds.prove(min(self._floor, self._bounds.upper))
+
+    @property
+    def _stuck(self) -> bool:
+        """Whether the work is nearly all branching, so that the first stage is a hard MIP in its own right."""
+        return not self._program.integer_recourse and self._trials.sum() > _PATIENCE * (10 + len(self._relaxed))
 
     def _push(self, bound: float, node: _Box | _Point) -> None:
         if self._bounds.beaten(bound):
@@ -77,7 +97,7 @@ class Tree:
             heapq.heappush(self._heap, (bound, -next(self._order), node))
 
     def _explore(self, bound: float, box: _Box) -> None:
-        while True:
+        while not self._stuck:
             stop.checkpoint()
             value, raw = self._master.solve(box.lower, box.upper, self._bounds.upper)
             self._learn_rise(box, value)
@@ -97,8 +117,11 @@ class Tree:
                 return self._isolate(bound, box, x)
             elif not diving and self._heap and bound > self._heap[0][0]:
                 return self._push(bound, box)  # cuts are dear: they go to the most promising node
+            elif self._approaches.get(x.tobytes(), 0) < len(self._cutters) and not diving:
+                self._approach(x)
             else:
                 self._visit(x)
+        self._push(bound, box)
 
     def _learn_rise(self, box: _Box, value: float) -> None:
         if box.origin and math.isfinite(value):
@@ -116,6 +139,15 @@ class Tree:
         down = _Box(box.lower, _with(box.upper, j, math.floor(raw[j])), (j, 0, below[j], bound))
         up = _Box(_with(box.lower, j, math.floor(raw[j]) + 1), box.upper, (j, 1, 1 - below[j], bound))
         return (up, down) if below[j] >= 0.5 else (down, up)
+
+    def _approach(self, x: Floats) -> None:
+        """Cut just beside a point. At the point itself the duals are far from unique, and most give weak cuts."""
+        done = self._approaches.get(x.tobytes(), 0)
+        self._approaches[x.tobytes()] = done + 1
+        beside = x + _NUDGE * (self._core - x)
+        self._master.learn(beside, self._cutters[done].cuts(beside, self._master.groups))
+        if self._program.integer_recourse and self._cutters[done] is self._evaluator:
+            self._relaxed[x.tobytes()] = -math.inf
 
     def _visit(self, x: Floats) -> None:
         """Cut at a point whose integers are whole."""
