@@ -1,0 +1,1 @@
+"""Each benchmark runs from the project's root as `python -m benchmarks.NAME`, and prints Markdown."""
