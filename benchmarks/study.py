@@ -80,7 +80,13 @@ def main() -> None:
         for (make, adversary, name), future in zip(runs, ratios, strict=True):
             true, printed = future.result()
             cells = f"{np.median(printed):.3f}", f"{(true > printed).mean():.1%}", f"{true.max():.3f}"
-            row(make.__name__, "worst" if adversary else "HiGHS", name, *cells, f"{(true > 1.1 * (ALPHA if adversary else 1)).mean():.1%}")
+            row(
+                make.__name__,
+                "worst" if adversary else "HiGHS",
+                name,
+                *cells,
+                f"{(true > 1.1 * (ALPHA if adversary else 1)).mean():.1%}",
+            )
         header("Model", "True gap", "Covered", "Flagged as zero width")
         for make, limit in limits.items():
             gap, covered, flat = limit.result()

@@ -12,7 +12,7 @@ from stochopt.program.twostage import Program
 from stochopt.solvers.relaxations import Relaxations, Warm
 from stochopt.solvers.subproblems import Chunk, Costs, Cut, chunk_costs, chunk_cuts, scenario_cost
 
-_CHUNK_NUMBERS = 40_000  # a chunk's arrays stay in the processor's cache
+_CHUNK_NUMBERS = 60_000  # a chunk's arrays stay in the processor's cache
 _SMALLEST_CHUNK = 16
 
 
@@ -52,9 +52,12 @@ class Evaluator:
         infeasible = [part.infeasible for part in parts if part.infeasible is not None]
         return Cuts(values, slopes, infeasible, any(part.unbounded for part in parts))
 
-    def screen(self, x: Floats, keep: int = 0) -> Costs:
-        """Quick bounds, which are exact for continuous recourse. `keep` asks for that many columns of each solution."""
-        parts = self._pool.map(chunk_costs, [(chunk, keep) for chunk in self._chunks(x)], self._shared)
+    def screen(self, x: Floats, keep: int = 0, rough: bool = False) -> Costs:
+        """Quick bounds, which are exact for continuous recourse.
+
+        `keep` asks for that many columns of each solution, and `rough` for some solution to every MIP.
+        """
+        parts = self._pool.map(chunk_costs, [(chunk, keep, rough) for chunk in self._chunks(x)], self._shared)
         self._warm = [warm for _, warm in parts]
         return Costs(*(np.concatenate(arrays) for arrays in zip(*(costs for costs, _ in parts), strict=True)))
 

@@ -1,6 +1,7 @@
 """The L-shaped method: exact for continuous recourse, and for integer recourse after a bounded integer first stage."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from stochopt import stop
 from stochopt.parallel.pool import Pool
 from stochopt.program import transforms
 from stochopt.program.extensive import extensive_form
-from stochopt.program.linear import Floats
+from stochopt.program.linear import Floats, Linear
 from stochopt.program.twostage import Program
 from stochopt.solvers.bounds import Bounds, Status
 from stochopt.solvers.direct import solve_linear
@@ -19,8 +20,8 @@ from stochopt.solvers.master import Master
 from stochopt.solvers.tree import Tree
 from stochopt.solvers.trust import Descends, relax
 
-_ROOT_GAP = 4e-3  # the tree closes the rest
-_TREE_GROUPS = 20  # a tree solves the master thousands of times, so it is kept small
+_ROOT_GAP, _DEAR_ROOT_GAP = 4e-3, 3e-2  # the tree closes the rest; sooner, where many scenarios make rounds dear
+_TREE_GROUPS = 8  # a tree solves the master thousands of times, so it is kept small
 _THINNING, _SMALLEST_SUBSET = 16, 30
 
 
@@ -54,13 +55,16 @@ def solve_lshaped(program: Program, bounds: Bounds, pool: Pool) -> Status | None
 def _solve(program: Program, bounds: Bounds, pool: Pool) -> None:
     evaluator = Evaluator(program, pool)
     if not program.first.integer.any() and not program.integer_recourse:
-        _root(evaluator, _groups(program), bounds, pool)
+        _root(Master(program.first, _groups(program), unit_of(program)), evaluator, bounds, pool)
         return
-    root = Bounds(max(bounds.gap, _ROOT_GAP), bounds.margin, lambda lower, _: bounds.prove(lower))
-    master = _root(evaluator, min(len(program), _TREE_GROUPS), root, pool)
+    master = Master(program.first, min(len(program), _TREE_GROUPS), unit_of(program))
+    tree = Tree(master, evaluator, bounds)
+    enough = _ROOT_GAP if len(program) < _THINNING * _SMALLEST_SUBSET else _DEAR_ROOT_GAP
+    root = Bounds(max(bounds.gap, enough), bounds.margin, lambda lower, _: bounds.prove(lower))
+    _root(master, evaluator, root, pool, tree.try_rounding)
     bounds.prove(root.lower)
     if root.x is not None:
-        Tree(master, evaluator, bounds).search(root.x)
+        tree.search(root.x)
 
 
 def _groups(program: Program) -> int:
@@ -69,34 +73,41 @@ def _groups(program: Program) -> int:
     return min(len(program), int(np.clip(math.sqrt(work) / 10, 20, 200)))
 
 
-def _root(evaluator: Evaluator, groups: int, bounds: Bounds, pool: Pool) -> Master:
-    """A master that has the relaxation's optimum within the gap."""
+def _root(
+    master: Master, evaluator: Evaluator, bounds: Bounds, pool: Pool, hint: Callable[[Floats], None] | None = None
+) -> None:
+    """Cut until the master has the relaxation's optimum within the gap. `hint` hears the starting point."""
     program = evaluator.program
-    master = Master(program.first, groups, unit_of(program))
-    start: Floats | None
-    if len(program) >= _THINNING * _SMALLEST_SUBSET:
-        # A subset's optimum is near the whole's, and its feasibility cuts hold for the whole.
-        rough = Bounds(max(bounds.gap, 1e-4), bounds.margin)
-        subset = transforms.thinned(program, _THINNING)
-        try:
-            master.exclude(_root(Evaluator(subset, pool), min(groups, _groups(subset)), rough, pool).feasibility_cuts())
-        except Descends:
-            rough.x = None
-        start, radius = rough.x, 0.03
-    else:
-        typical = extensive_form(transforms.averaged(program))
-        answer = solve_linear(replace(typical, integer=np.zeros(typical.width, dtype=bool)))
-        start, radius = None if answer.x is None else answer.x[: program.first.width], 0.2
+    start, radius = _start(master, program, bounds, pool)
     if start is None:
-        first = program.first
-        answer = solve_linear(replace(first, cost=np.zeros(first.width), integer=np.zeros(first.width, dtype=bool)))
-        if answer.x is None:
-            stop.checkpoint()
-            bounds.prove(math.inf)
-            return master
-        start, radius = answer.x, 1.0
+        start, radius = _relaxed_optimum(replace(program.first, cost=np.zeros(program.first.width))), 1.0
+    if start is None:
+        bounds.prove(math.inf)
+        return
+    if hint:
+        hint(start)
     relax(master, evaluator, start, radius, bounds, lambda: descent(program, pool) is not None)
-    return master
+
+
+def _start(master: Master, program: Program, bounds: Bounds, pool: Pool) -> tuple[Floats | None, float]:
+    """A point that is likely near the optimum, and how near as a share of its size."""
+    if len(program) < _THINNING * _SMALLEST_SUBSET:
+        x = _relaxed_optimum(extensive_form(transforms.averaged(program)))
+        return None if x is None else x[: program.first.width], 0.2
+    subset, rough = transforms.thinned(program, _THINNING), Bounds(max(bounds.gap, 1e-4), bounds.margin)
+    small = Master(program.first, min(master.groups, _groups(subset)), unit_of(program))
+    try:
+        _root(small, Evaluator(subset, pool), rough, pool)
+    except Descends:
+        return None, 1.0
+    master.exclude(small.feasibility_cuts())  # these hold for the whole, as the other cuts do not
+    return rough.x, 0.03
+
+
+def _relaxed_optimum(linear: Linear) -> Floats | None:
+    x = solve_linear(replace(linear, integer=np.zeros(linear.width, dtype=bool))).x
+    stop.checkpoint()
+    return x
 
 
 def descent(program: Program, pool: Pool) -> tuple[Program, Floats] | None:

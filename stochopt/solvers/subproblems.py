@@ -11,9 +11,12 @@ from stochopt.program.linear import Floats, Linear
 from stochopt.program.transforms import group_of
 from stochopt.program.twostage import Program
 from stochopt.solvers.branching import branch_together, fractionality
-from stochopt.solvers.direct import solve_linear
+from stochopt.solvers.direct import Answer, solve_linear
 from stochopt.solvers.highs import Highs
 from stochopt.solvers.relaxations import Relaxations, Warm
+
+_TRIAL = 6
+_ROUGH_GAP = 0.5
 
 
 class Chunk(NamedTuple):
@@ -104,25 +107,43 @@ def _elastic(linear: Linear) -> Linear:
     )
 
 
-def chunk_costs(relaxations: Relaxations, task: tuple[Chunk, int]) -> tuple[Costs, Warm]:
-    """What the relaxations and a little branching show. Hard MIPs are left with a gap."""
-    (start, end, x, warm), keep = task
+def chunk_costs(relaxations: Relaxations, task: tuple[Chunk, int, bool]) -> tuple[Costs, Warm]:
+    """What the relaxations and a little branching show. Hard MIPs are left with a gap, and with no solution at all
+    unless the task asks for a rough one."""
+    (start, end, x, warm), keep, rough = task
     part, inner = relaxations.program.take(slice(start, end)), relaxations.inner
     lower, upper = relaxations.bounds(part, x)
     relaxed = relaxations.solve(part, lower, upper, warm)
-    low, high, points = relaxed.values, relaxed.values.copy(), relaxed.points
+    low, high, points = relaxed.values, relaxed.values.copy(), relaxed.points.copy()
     if inner.integer.any():
         slack = relaxations.integer_slack
-        open_ = (low == -np.inf) | (np.isfinite(low) & (fractionality(points, slack).max(axis=1) > 0))
-        high[open_] = np.inf
-        if relaxed.anchor is not None and len(which := np.flatnonzero(open_ & np.isfinite(low))):
+        high[(low == -np.inf) | (fractionality(points, slack).max(axis=1) > 0)] = np.inf
+        open_ = np.flatnonzero(np.isfinite(low) & (high == np.inf))
+        # Try a few first: where they need long searches, so will the rest.
+        for which in (open_[:_TRIAL], open_[_TRIAL:]):
+            if relaxed.anchor is None or not len(which):
+                break
             root = (lower[which], upper[which], low[which], points[which])
             low[which], high[which], points[which] = branch_together(
                 relaxed.anchor, inner, slack, root, relaxations.most_pivots
             )
+            if (low[which] == high[which]).mean() < 0.5:
+                break
+        for k in open_[(low < high)[open_] & (high[open_] == np.inf)].tolist() if rough else ():
+            answer = _rounded(relaxations.linear(part, k, lower[k], upper[k]), relaxed.points[k], part.number(k))
+            if answer.x is not None:
+                high[k], points[k] = max(answer.upper, low[k]), answer.x
     constants = relaxations.constants(part, x)
     kept = np.where(inner.integer[:keep], np.round(points[:, :keep]), points[:, :keep]) + 0.0
     return Costs(low + constants, high + constants, kept), relaxed.warm
+
+
+def _rounded(linear: Linear, point: Floats, number: int) -> Answer:
+    """Any solution, quickly: the best rounding of the relaxation's, if there is one."""
+    lower = np.where(linear.integer, np.floor(point + 1e-6), linear.lower)
+    upper = np.where(linear.integer, np.ceil(point - 1e-6), linear.upper)
+    answer = _solve_mip(replace(linear, lower=lower, upper=upper), _ROUGH_GAP, 0.0, number)
+    return answer if answer.x is not None else _solve_mip(linear, _ROUGH_GAP, 0.0, number)
 
 
 def scenario_cost(relaxations: Relaxations, task: tuple[int, Floats, float, float, int]) -> tuple[float, float, Floats]:
@@ -131,11 +152,16 @@ def scenario_cost(relaxations: Relaxations, task: tuple[int, Floats, float, floa
     part = relaxations.program.take(slice(k, k + 1))
     lower, upper = relaxations.bounds(part, x)
     linear = replace(relaxations.linear(part, 0, lower[0], upper[0]), offset=float(relaxations.constants(part, x)[0]))
+    answer = _solve_mip(linear, gap, margin, relaxations.program.number(k))
+    return answer.lower, answer.upper, np.zeros(keep) if answer.x is None else answer.x[:keep]
+
+
+def _solve_mip(linear: Linear, gap: float, margin: float, number: int) -> Answer:
     try:
         # On small MIPs the feasibility jump takes longer than all the rest.
         answer = solve_linear(linear, gap, margin, mip_heuristic_run_feasibility_jump=linear.width > 5000)
     except SolverError as error:
-        raise SolverError(f"In scenario {relaxations.program.number(k)}: {error}") from None
+        raise SolverError(f"In scenario {number}: {error}") from None
     if answer.status == "stopped":
         stop.checkpoint()
-    return answer.lower, answer.upper, np.zeros(keep) if answer.x is None else answer.x[:keep]
+    return answer

@@ -22,7 +22,6 @@ from stochopt.solvers.rounds import resolve_master
 from stochopt.solvers.subproblems import Costs
 
 _PORTIONS = 8
-_ROUGH_GAP = 0.05
 _NUDGE = 1e-3
 _PATIENCE = 40  # branchings for each point found
 
@@ -48,6 +47,7 @@ class Tree:
         self._first, self._program = master.first, evaluator.program
         self._heap: list[tuple[float, int, _Box | _Point]] = []
         self._order = count()
+        self._hurried = True
         self._floor = math.inf  # the least bound among the nodes that were closed within the gap
         self._relaxed: dict[bytes, float] = {}  # the cost of each point seen, with its recourse relaxed
         self._approaches: dict[bytes, int] = {}
@@ -65,12 +65,7 @@ class Tree:
         middle = (np.maximum(first.lower, guess - 1) + np.minimum(first.upper, guess + 1)) / 2
         self._core = np.where(first.integer, (guess + middle) / 2, guess)
         self._push(self._bounds.lower, _Box(self._first.lower, self._first.upper))
-        for x in (
-            self._first.tidy(guess),
-            self._first.tidy(np.where(self._first.integer, np.ceil(guess - 1e-6), guess)),
-        ):
-            if self._bounds.x is None and self._first.admits(x, 1e-7):
-                self._visit(x)
+        self.try_rounding(guess, anyway=math.isfinite(stop.current().seconds_left))
         while self._heap:
             bound, _, node = heapq.heappop(self._heap)
             self._bounds.prove(min(bound, self._floor, self._bounds.upper))
@@ -157,10 +152,18 @@ class Tree:
         if not self._program.integer_recourse:
             self._bounds.offer(x, cost)
         elif self._bounds.x is None and cost < math.inf:
-            # A rough answer to each MIP gives a first decision long before the best point is proved.
-            costs = self._evaluator.screen(x)
-            if (costs.lower < math.inf).all():
-                self._evaluator.refine(x, costs, np.flatnonzero(costs.upper == math.inf), _ROUGH_GAP)
+            self._offer_roughly(x)
+
+    def try_rounding(self, guess: Floats, anyway: bool = False) -> None:
+        """Look for a first decision, so that there is one to hand back long before the best is proved."""
+        first = self._first
+        for x in (first.tidy(guess), first.tidy(np.where(first.integer, np.ceil(guess - 1e-6), guess))):
+            if (self._bounds.x is None or anyway) and x.tobytes() not in self._points and first.admits(x, 1e-7):
+                self._offer_roughly(x)
+
+    def _offer_roughly(self, x: Floats) -> None:
+        costs = self._evaluator.screen(x, rough=True)
+        if np.isfinite(costs.upper).all():
             self._points[x.tobytes()] = _Point(x, costs)
             self._bounds.offer(x, self._total(x, costs.upper))
 
@@ -186,7 +189,9 @@ class Tree:
         """Take the next step towards a point's true cost."""
         x = point.x
         if point.costs is None:
-            point.costs = self._evaluator.screen(x)
+            # A point that comes before all its rivals is likely the best, so a rough cost for it is worth having.
+            point.costs = self._evaluator.screen(x, rough=self._hurried)
+            self._hurried = False
         else:
             low, high = self._total(x, point.costs.lower), self._total(x, point.costs.upper)
             margin = 0.0 if low <= 0 <= high < math.inf else 0.4 * self._bounds.gap * min(abs(low), abs(high))
