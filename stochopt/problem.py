@@ -1,6 +1,7 @@
 """A model together with its source of scenarios."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from numbers import Real
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from stochopt.errors import OptionError
+from stochopt.errors import OptionError, StochoptWarning, listing
 from stochopt.program import memory
 from stochopt.program.linear import Ints
 from stochopt.program.twostage import Program
@@ -58,9 +59,7 @@ class Problem:
         from stochopt.modeling.split import split_model
 
         source = as_source(scenarios)
-        listed = source if isinstance(source, Scenarios) else None
-        example = listed.draws if listed else source.draw(generator(0, Stream.PILOT), 1)
-        return cls._of(split_model(model, first_stage, example), source, inflation, lipschitz)
+        return cls._of(split_model(model, first_stage, _example(source)), source, inflation, lipschitz)
 
     @classmethod
     def from_scenario_creator(cls, creator: Callable[..., Any], names: Iterable[str], /, **kwargs: Any) -> "Problem":
@@ -71,7 +70,12 @@ class Problem:
 
     def with_scenarios(self, scenarios: Any) -> "Problem":
         """The same model, and the same declared λ and Λ, with another source of scenarios."""
-        return self._of(self._model, as_source(scenarios), self.inflation, self.lipschitz)
+        source = as_source(scenarios)
+        old, new = (_names(_example(each)) for each in (self._source, source))
+        # A Param with a value of its own would otherwise turn certain in silence.
+        if self._model.one_skeleton and (lost := [f'"{old[name]}"' for name in old if name not in new]):
+            warnings.warn(f"The new scenarios do not set {listing(lost)}, as the old ones did.", StochoptWarning, 2)
+        return self._of(self._model, source, self.inflation, self.lipschitz)
 
     @property
     def scenarios(self) -> Source:
@@ -166,6 +170,18 @@ class Problem:
         memory.require(float(size) * each, f"A sample of {size:,} draws", "Use fewer samples, or a larger epsilon.")
         if screen and size > _LARGE_SAMPLE and len(program) == len(pilot) and not _on_a_grid(program):
             screen(program, size)
+
+
+def _example(source: Source) -> Draws:
+    """Enough to show which Params a source sets."""
+    if isinstance(source, Scenarios):
+        return source.draws.take(np.zeros(1, dtype=int))
+    return source.draw(generator(0, Stream.PILOT), 1)
+
+
+def _names(example: Draws) -> dict[str, str]:
+    keys = scenario if isinstance(scenario := example.scenario(0), dict) else ()
+    return {str(key).partition("[")[0].casefold(): str(key) for key in keys}
 
 
 def _on_a_grid(program: Program) -> bool:

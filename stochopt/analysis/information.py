@@ -23,6 +23,7 @@ from stochopt.saa.solve import solve_in
 from stochopt.scenarios.draws import Rows
 from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, generator, settle
+from stochopt.scenarios.sources import Scenarios
 from stochopt.solvers.evaluator import Evaluator
 from stochopt.solvers.minimise import minimise
 
@@ -55,7 +56,7 @@ def value_of_information(
     """VSS: what the stochastic solution gains over planning for the mean. EVPI: what a perfect forecast would add.
 
     Without `samples`, this is exact over an explicit list, and takes 500 draws from any other source. When sampled,
-    both plans come from one sample and are judged on `replications` fresh ones. An open `gap` widens the intervals.
+    the decision comes from one sample and is judged on `replications` fresh ones. An open `gap` widens the intervals.
     """
     replications, confidence = whole("replications", replications, 2, 100_000), number("confidence", confidence, 0, 1)
     seed = settle(seed)
@@ -69,14 +70,20 @@ def value_of_information(
             raise ModelError(f"There is no stochastic solution to value. {result.explanation}")
         first, sample = problem._model.first, result._require_origin().sample
         x, sign = vector(first, result), sample.program.sign
-        plan, explanation = _mean_value_plan(problem, sample)
+        known = problem._exact if isinstance(problem.scenarios, Scenarios) else None
+        plan, explanation = _mean_value_plan(problem, known or sample)
         run.progress.stage("Valuing the plans")
         if size is None:
             lower = -math.inf if result.bound is None else sign * result.bound
             found = [_measure((sample.program, x, plan, options), run.pool, lower)]
         else:
-            fresh = (problem._sample(generator(seed, Stream.INFORMATION, i), size) for i in range(replications))
-            found = run.pool.map(_measure, [(each.program, x, plan, options) for each in fresh])
+            fresh = [problem._sample(generator(seed, Stream.INFORMATION, i), size) for i in range(replications)]
+            # Where the mean is itself an estimate, each replication makes its own, so the interval holds that error.
+            plans = [plan if known or plan is None else _mean_value_plan(problem, each)[0] for each in fresh]
+            items = [
+                (each.program, x, plan if own is None else own, options) for each, own in zip(fresh, plans, strict=True)
+            ]
+            found = run.pool.map(_measure, items)
     best, ours, naive, hindsight_low, hindsight_high = np.array(found).T
     if not np.isfinite(ours).all():
         raise ModelError("The sampled decision is infeasible in fresh draws, so it has no value. Use more samples.")

@@ -39,10 +39,11 @@ def load_problem(
         problem = _run_file(Path(python[1]), python[2] or "problem")
     else:
         problem = read_smps(model, maximize=maximize, rescale=rescale)
-    source = read_scenarios(scenarios, sheet=sheet, decimal=decimal, encoding=encoding) if scenarios else None
+    if scenarios:
+        problem = problem.with_scenarios(read_scenarios(scenarios, sheet=sheet, decimal=decimal, encoding=encoding))
     return Problem._of(
         problem._model,
-        problem.scenarios if source is None else source,
+        problem.scenarios,
         problem.inflation if inflation is None else inflation,
         problem.lipschitz if lipschitz is None else lipschitz,
     )

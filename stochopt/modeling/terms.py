@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.param import ParamData
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 from pyomo.environ import value
@@ -66,7 +67,8 @@ class TermReader:
                 raise Unreadable(f'uses "{node.name}", which is fixed but has no value. Give it one.')
             return {None: float(node.value)}
         try:
-            now = float(value(node, exception=False))
+            # value() would give an unset scalar Param an empty entry, and the user's model must not change.
+            now = float(ParamData.__call__(node, exception=False) if isinstance(node, ParamData) else value(node))
         except (TypeError, ValueError):
             now = math.nan
         if self._param_name is None or not node.is_parameter_type() or not node.parent_component().mutable:

@@ -133,7 +133,7 @@ class Examiner:
                 while len(part) and value < math.inf:
                     best = Evaluator(transforms.with_hindsight(part, value), self._pool)
                     costs = best.costs(np.zeros(0), keep=first.width)
-                    if not np.isfinite(costs.upper - waiting).all():
+                    if not (np.isfinite(costs.upper) & np.isfinite(waiting)).all():
                         return Finding("A3", "not refuted", "not examined: λ is defined only if the costs are finite")
                     excess, paid = waiting - costs.upper, costs.points @ first.cost
                     broken = np.flatnonzero(excess > self._tiny + 1e-9 * (np.abs(waiting) + np.abs(costs.upper)))

@@ -97,7 +97,8 @@ class Columns(Draws):
         return self.count
 
     def scenario(self, i: int) -> Any:
-        return plain(_indexed(self.arrays, i))
+        data = plain(_indexed(self.arrays, i))
+        return _AnyCase.of(data) if self.typed else data
 
     def columns(self) -> Mapping[Any, Any]:
         return self.arrays
@@ -106,17 +107,31 @@ class Columns(Draws):
         return replace(self, arrays=_indexed(self.arrays, which), count=len(which))
 
 
+class _AnyCase(dict[Any, Any]):
+    """Lets a recourse rule find "demand" under a table's heading "Demand"."""
+
+    @classmethod
+    def of(cls, value: Any) -> Any:
+        return cls({key: cls.of(item) for key, item in value.items()}) if isinstance(value, dict) else value
+
+    def __missing__(self, key: Any) -> Any:
+        alike = [own for own in self if str(own).casefold() == str(key).casefold()]
+        if len(alike) != 1:
+            raise KeyError(key)
+        return self[alike[0]]
+
+
 def _indexed(arrays: Mapping[Any, Any] | Floats, which: Ints | int) -> Any:
     if isinstance(arrays, Mapping):
         return {key: _indexed(value, which) for key, value in arrays.items()}
     return arrays[which]
 
 
-_IMMUTABLE = (float, int, str, bool, type(None))
+_IMMUTABLE = (float, int, str, type(None))
 
 
 def plain(value: Any) -> Any:
-    """A copy that is safe in Pyomo expressions, where numpy's booleans raise and its unsigned integers wrap."""
+    """A copy that is safe in Pyomo expressions, where booleans raise and numpy's unsigned integers wrap."""
     kind = type(value)
     if kind in _IMMUTABLE:
         return value
@@ -124,6 +139,8 @@ def plain(value: Any) -> Any:
         return value.astype(np.int64) if value.dtype.kind in "bui" else value.copy()
     if kind is dict or isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, bool | np.bool_):
+        return int(value)
     if isinstance(value, np.generic):
         return value.item()
     if kind in (list, tuple, set, frozenset):

@@ -48,7 +48,7 @@ class Parameters:
         """The entries that the scenarios set, and their values, with one row per scenario."""
         self._check_odd_keys(draws)
         found: dict[Entry, Floats] = {}
-        for key, values in draws.columns().items():
+        for key, values in self._merged(draws).items():
             for entry, column in self._entries(draws, key, values):
                 if entry in found:
                     raise draws.error(0, f'gives "{entry_name(*entry)}" twice. Keep one.')
@@ -60,6 +60,16 @@ class Parameters:
         for i, j in np.argwhere(np.isnan(table))[:1]:
             raise draws.error(i, f'gives "{entry_name(*entries[j])}" as NaN or None. Give a number.')
         return entries, table
+
+    def _merged(self, draws: Draws) -> Mapping[Any, Any]:
+        """The draws' columns, with D[a] and d[b] under one name where letter case does not count."""
+        merged: dict[Any, Any] = {}
+        for key, values in draws.columns().items():
+            name = self._resolve(draws, 0, key)[0] if draws.typed and isinstance(values, Mapping) else key
+            if name in merged and (not isinstance(merged[name], Mapping) or merged[name].keys() & values.keys()):
+                raise draws.error(0, f'gives "{name}" twice. Keep one.')
+            merged[name] = {**merged[name], **values} if name in merged else values
+        return merged
 
     def _check_odd_keys(self, draws: Draws) -> None:
         """Report a key misspelt in one scenario as a misspelling, rather than as a difference between scenarios."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from stochopt.solvers.evaluator import Cuts
 from stochopt.solvers.highs import Highs
 from stochopt.solvers.subproblems import Cut
 
+_ENUMERATED_BITS = 7
 _IDLE_SOLVES = 10  # a cut that has been slack this long may leave the LP; it returns if it is violated again
 
 
@@ -106,6 +108,26 @@ class Master:
                 return Proposal(self._highs.objective, np.clip(x, lower, upper))
             violated = violated[np.argsort(-excess[violated], kind="stable")]
             self._load(violated[np.unique(self._group[violated], return_index=True)[1]])
+
+    def solve_whole(self, lower: Floats, upper: Floats, cutoff: float) -> Proposal:
+        """As `solve`, for a tree. A box with few points is enumerated, which is quicker than the nodes below it."""
+        first, sizes = self.first, upper - lower + 1
+        if (~first.integer & (sizes > 1)).any() or np.log2(np.maximum(sizes, 1)).sum() > _ENUMERATED_BITS:
+            return self.solve(lower, upper, cutoff)
+        free = np.flatnonzero(sizes > 1)
+        points = np.tile(lower[:, None], int(sizes.prod()))
+        points[free] += np.indices(sizes[free].astype(int).tolist()).reshape(len(free), points.shape[1])
+        order = np.argsort(self._group, kind="stable")
+        ends = np.searchsorted(self._group[order], np.arange(self.groups + 1))
+        levels = self._slopes[order] @ points + self._intercepts[order, None]
+        estimates = sum(levels[start:end].max(axis=0) for start, end in pairwise(ends))
+        activity = first.matrix @ points
+        noise = 1e-7 + 1e-12 * np.abs(activity)
+        broken = np.maximum(first.row_lower[:, None] - activity, activity - first.row_upper[:, None]) > noise
+        cut_off = levels[: ends[0]] > 1e-7 + 1e-12 * np.abs(self._intercepts[order[: ends[0]], None])
+        values = first.cost @ points + first.offset + self._scale * estimates
+        values[broken.any(axis=0) | cut_off.any(axis=0)] = math.inf
+        return Proposal(float(values.min()), points[:, values.argmin()].copy())
 
     def as_mip(self) -> Linear:
         """With every cut so far, and with the first stage's integrality."""

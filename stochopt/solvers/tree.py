@@ -21,7 +21,7 @@ from stochopt.solvers.master import Master
 from stochopt.solvers.rounds import resolve_master
 from stochopt.solvers.subproblems import Costs
 
-_PORTIONS = 8
+_FIRST_PORTION, _GROWTH = 16, 3
 _NUDGE = 1e-3
 _PATIENCE = 40  # branchings for each point found
 
@@ -94,7 +94,7 @@ class Tree:
     def _explore(self, bound: float, box: _Box) -> None:
         while not self._stuck:
             stop.checkpoint()
-            value, raw = self._master.solve(box.lower, box.upper, self._bounds.upper)
+            value, raw = self._master.solve_whole(box.lower, box.upper, self._bounds.upper)
             self._learn_rise(box, value)
             bound = max(bound, value)
             if self._bounds.beaten(bound):
@@ -201,7 +201,8 @@ class Tree:
                 self._bounds.offer(x, high)
                 self._floor = min(self._floor, low)
                 return
-            point.portion = point.portion or max(2, -(-len(which) // _PORTIONS))
+            # Workers wait for the slowest MIP of each portion, so the portions of a point that holds its lead grow.
+            point.portion = _GROWTH * point.portion or max(2, len(which) // _FIRST_PORTION)
             which = which[: point.portion]
             self._evaluator.refine(x, point.costs, np.array(which), margin=margin)
             point.tried |= dict.fromkeys(which, margin)

@@ -32,15 +32,7 @@ class Keys:
     def read(self, draws: Draws) -> tuple[list[Place], Floats]:
         """The places that the scenarios set, and their values, with one row per scenario."""
         entries, table = self._parameters(draws).read(draws)
-        return [self._place(*(self._split(name) or (name, index))) for name, index in entries], table
-
-    def _split(self, key: object) -> tuple[str, str] | None:
-        """The name and index of a key like RHS[meet[1]], whose index has brackets of its own."""
-        if isinstance(key, str) and key.endswith("]]") and key not in self._known:
-            for name, index in ((key[:i], key[i + 1 : -1]) for i, letter in enumerate(key) if letter == "["):
-                if name in self._known and self._exists(self._place(name, index)):
-                    return name, index
-        return None
+        return [self._place(name, index) for name, index in entries], table
 
     def _place(self, name: str, index: str) -> Place:
         kind = self._kinds.get(name)
@@ -54,9 +46,8 @@ class Keys:
         exact = all(name in known for name in given)
         for name, values in given.items():
             if name not in known:
-                if self._split(name):
-                    known[name] = Parameter()
-            elif not isinstance(values, Mapping):  # without an index, entries left out would be read as zeros
+                continue
+            if not isinstance(values, Mapping):  # without an index, entries left out would be read as zeros
                 known[name] = Parameter(known[name].indices, needed=frozenset(known[name].indices))
             elif exact and values and all(self._exists(self._place(name, index)) for index in values):
                 # Matching every random column against every row would take quadratic time.
