@@ -199,7 +199,9 @@ def test_bad_stoch_files(tmp_path, lines, message):
 def test_other_scenarios_may_set_any_recourse_number(tmp_path):
     problem = so.read_smps(files(tmp_path))
     # The demand is the core's 5 unless it is given.
-    assert optimum(problem.with_scenarios([{"rush[cost]": 0.5, "UP": {"rush": 2}}])) == pytest.approx(3 + 0.5 * 2)
+    with pytest.warns(so.StochoptWarning, match='do not set "RHS"'):
+        other = problem.with_scenarios([{"rush[cost]": 0.5, "UP": {"rush": 2}}])
+    assert optimum(other) == pytest.approx(3 + 0.5 * 2)
     assert optimum(problem.with_scenarios([{"RHS[meet]": 6, "order": {"meet": 3}}])) == pytest.approx(2)
     with pytest.raises(ScenarioError, match="belongs to the first stage"):
         optimum(problem.with_scenarios([{"RHS[room]": 6}]))

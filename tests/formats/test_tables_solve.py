@@ -40,6 +40,7 @@ def test_a_table_replaces_the_source_of_a_model(problem, tmp_path, text):
     assert so.evaluate(problem, nothing).mean == pytest.approx(0.75 * 2 * 50 + 0.25 * 2.5 * 35)
 
 
+@pytest.mark.filterwarnings("ignore:The new scenarios do not set")
 def test_a_misspelt_column_is_refused_by_the_model(problem, tmp_path):
     (tmp_path / "t.csv").write_text("demand[north],demand[south],prize\n1,2,3\n")
     with pytest.raises(so.StochoptError, match='Did you mean "price"'):

@@ -1,0 +1,103 @@
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+from stochopt.cli.main import run
+from tests.support import ROOT
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def call(line, code=0):
+        assert run(line.split()) == code
+        out, err = capsys.readouterr()
+        return json.loads(out, parse_constant=pytest.fail) if "--json" in line and code < 2 else out + err
+
+    for name in ("farmer", "newsvendor"):
+        call(f"example {name}")
+    return call
+
+
+def test_the_published_optima(cli):
+    farmer = cli("solve farmer.py --json")
+    assert farmer["objective"] == pytest.approx(-108390)
+    assert farmer["decision"] == pytest.approx({"plant[wheat]": 170, "plant[corn]": 80, "plant[beets]": 250})
+    cli("example server_location")
+    assert "-121.6 " in cli("solve server_location.py")
+
+
+def test_a_decision_passes_from_solve_to_the_other_commands(cli):
+    printed = cli("solve farmer.py --json --output r.json --decision-csv d.csv --recourse-csv q.csv --report r.html")
+    Path("printed.json").write_text(json.dumps(printed))
+    Path("bare.json").write_text(json.dumps(printed["decision"]), encoding="utf-16")
+    for decision in ("r.json", "printed.json", "bare.json", "plant[wheat]=170,plant[corn]=80,plant[beets]=250"):
+        assert cli(f"evaluate farmer.py --decision {decision} --json")["mean"] == pytest.approx(-108390)
+    assert cli("certify farmer.py:sampled --decision r.json --samples 30 --replications 3 --json")["gap"] > 100
+    assert all(Path(name).stat().st_size for name in ("d.csv", "q.csv", "r.html"))
+
+
+def test_the_other_commands(cli):
+    assert cli("value farmer.py --json")["vss"] == pytest.approx(1150)
+    assert cli("check newsvendor.py --json --samples 5")["inflation"] == pytest.approx(3)
+    rows = cli("compare newsvendor.py:explicit --samples 2,3 --samples 4 --trials 2 --json")["rows"]
+    assert [row["samples"] for row in rows] == [2, 3, 4]
+    cli("example set_cover")
+    assert "8,646" in cli("sample-size set_cover.py --epsilon 0.1")
+    assert cli("solve newsvendor.py --samples 50 --certify --replications 3 --json")["certificate"]["replications"] == 3
+    assert cli("solve newsvendor.py --tolerance 2 --replications 4 --json")["certificate"]["gap_high"] <= 2
+    assert cli("solve newsvendor.py:explicit --risk 0.95,1 --json")["decision"] == {"order": 40}
+    cli("export farmer.py farm")
+    assert cli("solve farm.cor --json")["objective"] == pytest.approx(-108390)
+
+
+def test_a_table_replaces_the_scenarios(cli):
+    Path("history.csv").write_text("Demand;Probability\n10;0,5\n30;0,5\n")
+    assert cli("solve newsvendor.py --scenarios history.csv --json")["objective"] == 30
+    assert cli("evaluate newsvendor.py --scenarios history.csv --decision order=10 --json")["mean"] == 40
+
+
+def test_json_stays_clean_when_the_model_prints_and_there_is_no_decision(cli):
+    text = Path("newsvendor.py").read_text().replace("later.rush = pyo.Var(", "later.rush = pyo.Var(bounds=(0, 0), ")
+    Path("loud.py").write_text(text + "\nprint('hello')\nproblem = build([{'demand': 99}])\n")
+    assert cli("solve loud.py --json --progress", code=1)["status"] == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve missing.py", "no such file"),
+        ("solve missing", "no SMPS files"),
+        ("solve broken.py", "broken.py, line 2: ZeroDivisionError"),
+        ("solve farmer.py:other", "Try farmer.py:sampled"),
+        ("solve newsvendor.py", "Give samples or epsilon"),
+        ("solve farmer.py --samples many", "--samples"),
+        ("solve farmer.py --samples 5 --reject some", "--reject takes"),
+        ("solve farmer.py --replications 5", "without --certify"),
+        ("solve farmer.py --tolerance 5 --reject 0.1", "with --tolerance"),
+        ("solve farmer.py --maximize", "only to SMPS"),
+        ("solve farmer.py --output farmer.py", "already an input"),
+        ("solve farmer.py --output nowhere/r.json", "folder does not exist"),
+        ("evaluate farmer.py --decision farmer.py", "not valid JSON"),
+        ("evaluate newsvendor.py --decision order=x", "name=number"),
+        ("example farmr", 'Did you mean "farmer"'),
+        ("example farmer --output broken.py", "--force"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(cli, line, message):
+    Path("broken.py").write_text("x = 1\n1 / 0\n")
+    text = cli(line, code=2)
+    assert message in text and "Traceback" not in text
+
+
+def test_a_missing_dask_gets_the_install_command(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert 'pip install "dask[distributed]"' in cli("solve farmer.py --scheduler tcp://127.0.0.1:1", code=2)
+
+
+def test_every_example_is_listed(cli):
+    assert [line.split()[0] for line in cli("example").splitlines()] == sorted(p.stem for p in ROOT.glob("models/*.py"))

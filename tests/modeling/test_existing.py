@@ -1,0 +1,127 @@
+"""Deterministic models, and models written for mpi-sppy."""
+
+from types import SimpleNamespace
+
+import pyomo.environ as pyo
+import pytest
+
+import stochopt as so
+from tests.support import METHODS
+
+
+def inventory():
+    """Produce in period 1 at cost 1, or in period 2 at cost 4."""
+    m = pyo.ConcreteModel()
+    m.demand = pyo.Param([1, 2], mutable=True, initialize={1: 5, 2: 0})
+    m.make = pyo.Var([1, 2], ["a"], bounds=(0, None))
+    m.early = pyo.Constraint(expr=m.make[1, "a"] >= m.demand[1])
+    m.late = pyo.Constraint(expr=m.make[1, "a"] + m.make[2, "a"] >= m.demand[1] + m.demand[2])
+    m.cost = pyo.Objective(expr=m.make[1, "a"] + 4 * m.make[2, "a"] + 2)
+    return m
+
+
+@pytest.mark.parametrize("pick", [lambda m: [m.make[1, :]], lambda m: [m.make[1, "a"]], lambda m: m.make[1, :]])
+def test_from_model_splits_by_slices(pick):
+    m = inventory()
+    listed = so.Scenarios([{"demand": {2: d}} for d in (0, 10, 20)], [0.4, 0.4, 0.2])
+    problem = so.Problem.from_model(m, first_stage=pick(m), scenarios=listed)
+    result = so.solve(problem)
+    assert (result.decision, result.first_stage_cost, result.objective) == ({"make[1,a]": 15}, 17, 17 + 0.2 * 40)
+    with pytest.raises(so.StochoptError, match='breaks "early"'):
+        so.evaluate(problem, {"make[1,a]": 4})
+
+
+def test_an_uncertain_row_of_first_stage_variables_holds_in_every_scenario():
+    m = inventory()
+    result = so.solve(so.Problem.from_model(m, [m.make], [{"demand": [d, 1]} for d in (3, 8)]))
+    assert result.decision == {"make[1,a]": 9, "make[2,a]": 0}
+
+
+@pytest.mark.parametrize(
+    ("pick", "message"),
+    [
+        (lambda m: [m.demand], "a Param"),
+        (lambda m: [], "names no variable"),
+        (lambda m: [m.make[7, :]], "matches no variable"),
+        (lambda m: [inventory().make], "not a variable of this model"),
+    ],
+)
+def test_from_model_refuses_what_is_not_its_variable(pick, message):
+    m = inventory()
+    with pytest.raises(so.StochoptError, match=message):
+        so.Problem.from_model(m, pick(m), [{"demand": [1, 2]}])
+
+
+def farmer(name, attach, sense=pyo.minimize):
+    f = {"bad": 0.8, "fair": 1.0, "good": 1.2}[name]
+    m = pyo.ConcreteModel()
+    m.acres, m.buy, m.sell = (pyo.Var(range(n), bounds=(0, None)) for n in (3, 2, 4))
+    m.land = pyo.Constraint(expr=sum(m.acres.values()) <= 500)
+    m.quota = pyo.Constraint(expr=m.sell[2] <= 6000)
+    m.wheat = pyo.Constraint(expr=2.5 * f * m.acres[0] + m.buy[0] - m.sell[0] >= 200)
+    m.corn = pyo.Constraint(expr=3 * f * m.acres[1] + m.buy[1] - m.sell[1] >= 240)
+    m.beets = pyo.Constraint(expr=20 * f * m.acres[2] >= m.sell[2] + m.sell[3])
+    now = pyo.sum_product([150, 230, 260], m.acres)
+    later = pyo.sum_product([238, 210], m.buy) - pyo.sum_product([170, 150, 36, 10], m.sell)
+    m.total = pyo.Objective(expr=int(sense) * (now + later), sense=sense)
+    attach(m, now, [m.acres])
+    return m
+
+
+def attach_by_hand(m, cost, variables, stages=1):
+    m._mpisppy_node_list = [SimpleNamespace(nonant_vardata_list=list(variables[0].values()))] * stages
+
+
+def check_farmer(attach, sense, method):
+    problem = so.Problem.from_scenario_creator(farmer, ["bad", "fair", "good"], attach=attach, sense=sense)
+    result = so.solve(problem, gap=0, method=method)
+    assert (result.objective, result.first_stage_cost) == pytest.approx((-108390 * int(sense), 108900 * int(sense)))
+    assert list(result.decision.values()) == pytest.approx([170, 80, 250])
+    assert so.value_of_information(problem).vss == pytest.approx(1150)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_a_scenario_creator_gives_the_textbook_farmer(sense, method):
+    check_farmer(attach_by_hand, sense, method)
+
+
+@pytest.mark.system
+def test_a_creator_that_calls_mpi_sppy_itself():
+    from mpisppy.utils.sputils import attach_root_node
+
+    check_farmer(attach_root_node, pyo.minimize, "auto")
+
+
+def test_a_creator_keeps_its_probabilities_and_must_have_two_stages():
+    def weighted(m, *rest):
+        attach_by_hand(m, *rest)
+        m._mpisppy_probability = 0.4
+
+    with pytest.raises(so.StochoptError, match=r"sum to 0\.8"):
+        so.Problem.from_scenario_creator(farmer, ["bad", "good"], attach=weighted)
+    with pytest.raises(so.StochoptError, match="3 stages"):
+        so.Problem.from_scenario_creator(farmer, ["bad"], attach=lambda *a: attach_by_hand(*a, stages=2))
+    with pytest.raises(so.StochoptError, match='KeyError for scenario "wet"'):
+        so.Problem.from_scenario_creator(farmer, ["wet"], attach=attach_by_hand)
+
+
+def test_a_table_in_any_letter_case_serves_blocks_and_rules(tmp_path):
+    (table := tmp_path / "history.csv").write_text("Demand[1],DEMAND[2]\n5,0\n5,10\n")
+    m = inventory()
+    assert so.solve(so.Problem.from_model(m, [m.make], so.read_scenarios(table))).objective == 17
+
+    def rule(b, first, scenario):
+        b.cost = pyo.Objective(expr=scenario["demand"]["north"])
+
+    table.write_text("Demand[North]\n4\n8\n")
+    assert so.solve(so.Problem(pyo.ConcreteModel(), rule, so.read_scenarios(table))).objective == 6
+
+
+def test_new_scenarios_that_leave_a_param_certain_get_a_warning():
+    m = inventory()
+    m.price = pyo.Param(mutable=True, initialize=4)
+    m.cost.set_value(m.price * m.make[2, "a"])
+    problem = so.Problem.from_model(m, [m.make[1, :]], [{"demand[2]": 1, "price": 2}])
+    with pytest.warns(so.StochoptWarning, match='do not set "price"'):
+        problem.with_scenarios([{"demand[2]": 3}])

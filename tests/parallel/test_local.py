@@ -1,0 +1,135 @@
+"""Local processes, and the standard library's executors."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import psutil
+import pytest
+from threadpoolctl import threadpool_info
+
+import stochopt as so
+from benchmarks.parallel import Meter
+from stochopt.parallel.pool import Pool
+from stochopt.solvers.highs import Highs
+from tests.parallel.tasks import dying, pid_after
+from tests.support import ROOT, example, hard_problem, newsvendor
+
+COVER = {"samples": 2500, "seed": 5}
+
+
+def workers_alive(pid=None):
+    return [child for child in psutil.Process(pid).children() if "links import serve" in " ".join(child.cmdline())]
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return so.solve(example("set_cover")["sampled"], **COVER, workers=1)
+
+
+def test_any_workers_give_the_very_same_result(alone):
+    problem = example("set_cover")["sampled"]
+    assert so.solve(problem, **COVER, workers=3) == alone
+    assert not workers_alive()
+    for executor in (ThreadPoolExecutor(2), ProcessPoolExecutor(2, get_context("spawn"))):
+        with executor:
+            assert so.solve(problem, **COVER, executor=executor) == alone
+
+
+def test_repetitions_certificates_and_trials_are_the_same_on_an_executor():
+    problem = example("newsvendor")["explicit"]
+    calls = [
+        lambda **how: so.solve(problem, 30, repeats=4, reject=0.1, seed=1, **how),
+        lambda **how: so.certify(problem, {"order": 15}, 30, replications=4, seed=1, **how),
+        lambda **how: so.compare(problem, [3], trials=4, seed=1, **how),
+    ]
+    for call in calls:
+        assert call(executor=(meter := Meter()), workers=2) == call(workers=1)
+        assert meter.sent
+
+
+def test_arrays_travel_once():
+    so.solve(example("farmer")["sampled"], 20_000, seed=0, executor=(meter := Meter()), workers=1)
+    assert sum(size > 20_000 * 8 for size in meter.sent) == 1
+    assert max(meter.received) < 20_000
+
+
+def test_long_work_reaches_another_process_and_short_work_starts_none(monkeypatch):
+    with Pool(2) as pool:
+        for _ in range(300):
+            if len(pids := set(pool.map(pid_after, [0.05] * 4))) > 1:
+                break
+    assert len(pids) == 2 and not workers_alive()
+    monkeypatch.setattr("stochopt.parallel.pool.PATIENCE", 600)
+    with Pool(2) as pool:
+        assert set(pool.map(pid_after, [0.01] * 4)) == {os.getpid()} and not workers_alive()
+
+
+def test_a_local_worker_that_dies_costs_only_time(tmp_path):
+    with Pool(2) as pool:
+        assert pool.map(dying, [(os.getpid(), tmp_path / "died", i) for i in range(4)]) == [0, 1, 2, 3]
+    assert (tmp_path / "died").exists()
+
+
+def test_a_workers_error_arrives_with_its_scenario(monkeypatch):
+    def failing(self):
+        raise self.failure()
+
+    monkeypatch.setattr(Highs, "solve", failing)
+    problem = newsvendor(so.Scenarios([{"demand": 1}, {"demand": 2}], [0, 1]))
+    with ThreadPoolExecutor(1) as executor, pytest.raises(so.StochoptError, match="In scenario 1: HiGHS ended"):
+        so.evaluate(problem, {"order": 0}, executor=executor)
+
+
+def test_an_executor_that_is_shut_down_is_a_clear_error():
+    (executor := ThreadPoolExecutor(1)).shutdown()
+    with pytest.raises(so.StochoptError, match="The executor failed"):
+        so.evaluate(newsvendor(), {"order": 0}, executor=executor)
+
+
+def test_blas_has_one_thread_during_a_call_and_its_own_number_after():
+    def counts():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    before, during = counts(), []
+    so.solve(newsvendor(lambda rng: during.extend(counts()[:1]) or {"demand": 1}), 1)
+    assert during == [1] and counts() == before
+
+
+def test_a_time_limit_leaves_no_process():
+    assert so.solve(hard_problem(), time_limit=3, workers=2).status in ("feasible", "no_solution")
+    assert not workers_alive()
+
+
+def test_an_unguarded_script_survives_ctrl_c_and_leaves_no_process(tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        """
+import signal, stochopt as so
+from stochopt.solvers.bounds import Bounds
+from tests.support import hard_problem
+signal.signal(signal.SIGINT, signal.default_int_handler)
+print("started", flush=True)
+offer = Bounds.offer
+def offering(bounds, x, cost):
+    if bounds.gap < 1e-3 and bounds.x is None and cost < 1e9:
+        print("found", flush=True)
+    offer(bounds, x, cost)
+Bounds.offer = offering
+print(so.solve(hard_problem(), workers=2).status)
+"""
+    )
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE, text=True, env=env) as process:
+        try:
+            assert [process.stdout.readline(), process.stdout.readline()] == ["started\n", "found\n"]
+            while not (helpers := workers_alive(process.pid)):
+                time.sleep(0.1)
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=60)[0] == "feasible\n"
+        finally:
+            process.kill()
+    assert not any(helper.is_running() for helper in helpers)

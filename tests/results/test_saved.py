@@ -1,0 +1,105 @@
+import csv
+import dataclasses
+import json
+import pickle
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+import stochopt as so
+from tests.support import blocks, demands, newsvendor
+
+PROBLEM = newsvendor(demands([10, 20, 40], [0.3, 0.5, 0.2]))
+RECORDS = {
+    "result": lambda: so.solve(PROBLEM, 500, reject=0.02, seed=1),
+    "risk": lambda: so.solve(PROBLEM, risk=so.CVaR(0.9, 0.5)),
+    "sequential": lambda: so.solve_until(PROBLEM, 5, replications=3, seed=1),
+    "infeasible": lambda: so.solve(newsvendor(demands([99]), later_within=pyo.Binary)),
+    "infinite": lambda: so.evaluate(newsvendor(demands([1, 99]), later_within=pyo.Binary), {"order": 1}),
+    "evaluation": lambda: so.evaluate(PROBLEM, {"order": 3}, 20, against={"order": 5}),
+    "comparison": lambda: so.compare(PROBLEM, [2], trials=2),
+    "information": lambda: so.value_of_information(PROBLEM),
+    "check": lambda: so.check(newsvendor(demands([4]), inflation=2)),
+}
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_every_record_survives_saving_and_pickling_and_can_be_shown(name, tmp_path):
+    record, path = RECORDS[name](), tmp_path / "saved.json"
+    record.save(path)
+    assert json.loads(path.read_text(encoding="utf-8"), parse_constant=pytest.fail)["format_version"] == 1
+    loaded = type(record).load(path)
+    assert loaded == record == pickle.loads(pickle.dumps(record))
+    assert str(loaded) == str(record) and "<table" in loaded._repr_html_()
+    json.dumps(record.to_dict(), allow_nan=False)
+    loaded.report(tmp_path / "page.html")
+
+
+def test_a_file_of_format_version_1_opens_whole(tmp_path):
+    stored = Path(__file__).with_name("result_v1.json")
+    result = so.Result.load(stored)
+    assert (result.decision, result.samples, result.rejected, result.seed) == ({"order": 20}, 500, 10, 1)
+    result.save(again := tmp_path / "again.json")
+    old, new = (json.loads(path.read_text(encoding="utf-8")) for path in (stored, again))
+    assert {key: new[key] for key in old if key != "format_version"} == {
+        k: v for k, v in old.items() if k != "format_version"
+    }
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:50], "not valid JSON"),
+        (lambda text: "[]", "not a saved result"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 9'), "Upgrade stochopt"),
+        (lambda text: text.replace('"rejected": 0', '"rejected": "many"'), "rejected cannot be"),
+        (lambda text: text.replace('"status"', '"state"'), "status is missing"),
+    ],
+)
+def test_a_damaged_file_is_refused(damage, message, tmp_path):
+    so.solve(PROBLEM).save(path := tmp_path / "r.json")
+    path.write_text(damage(path.read_text(encoding="utf-8")), encoding="utf-8")
+    with pytest.raises(so.StochoptError, match=message):
+        so.Result.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    (path := tmp_path / "r.json").write_text("old")
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(so.StochoptError, match="No space"):
+        so.solve(PROBLEM).save(path)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_result_cannot_be_changed():
+    result = so.solve(PROBLEM)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.objective = 0
+    with pytest.raises(TypeError):
+        result.decision["order"] = 0
+    with pytest.raises(IndexError):
+        result.recourse(3)
+
+
+def test_csv_exports_keep_names_as_text(tmp_path):
+    now, later = blocks()
+    now.add_component("=1+1", pyo.Var(bounds=(-2, -2)))
+    later.demand, later.y = pyo.Param(mutable=True), pyo.Var(["a"], [1])
+    later.row = pyo.Constraint(expr=later.y["a", 1] >= later.demand)
+    later.cost = pyo.Objective(expr=2 * later.y["a", 1])
+    listed = so.Scenarios([{"demand": d} for d in (1, 2, 3, 4)], names=["@SUM(A1)", "007", "1/2", "é"])
+    result = so.solve(so.Problem(now, later, listed))
+    result.to_csv(tmp_path / "d.csv")
+    result.recourse_to_csv(tmp_path / "r.csv")
+    decision, recourse = (
+        list(csv.reader((tmp_path / n).read_text("utf-8-sig").splitlines())) for n in ("d.csv", "r.csv")
+    )
+    assert decision == [["variable", "value"], ["'=1+1", "-2.0"]]
+    assert recourse[0] == ["scenario", "probability", "recourse_cost", "y[a,1]"]
+    assert [row[0] for row in recourse[1:]] == ["'@SUM(A1)", "'007", "'1/2", "é"]
+    assert recourse[4][1:] == ["0.25", "8.0", "4.0"]

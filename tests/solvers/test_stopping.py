@@ -1,0 +1,63 @@
+"""Time limits and Ctrl-C return the best so far."""
+
+import _thread
+import signal
+import time
+
+import pytest
+
+import stochopt as so
+from stochopt.solvers.bounds import Bounds
+from stochopt.solvers.highs import Highs
+from tests.support import METHODS, hard_problem, newsvendor
+
+
+@pytest.fixture
+def interrupt_at_first_decision(monkeypatch):
+    note, fired = Bounds.note, []
+
+    def noting(self, lower, upper):
+        note(self, lower, upper)
+        if upper < float("inf") and lower > -float("inf") and self.gap < 1e-3 and not fired:
+            fired.append(_thread.interrupt_main())
+
+    monkeypatch.setattr(Bounds, "note", noting)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_ctrl_c_returns_the_best_decision_and_bound(method, interrupt_at_first_decision):
+    result = so.solve(hard_problem(12), method=method, workers=1)
+    assert result.status == "feasible"
+    assert result.bound < result.objective
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_time_limit_gives_alpha_from_the_bounds_achieved(method):
+    result = so.solve(hard_problem(12), method=method, time_limit=4, workers=1)
+    assert result.status == "feasible"
+    assert result.alpha == pytest.approx(result.objective / result.bound) and result.alpha > 1.0001
+
+
+def test_the_limit_covers_a_slow_sampler():
+    result = so.solve(newsvendor(lambda rng: time.sleep(0.01) or {"demand": 1}), 1_000_000, time_limit=0.2)
+    assert (result.status, result.decision) == ("no_solution", None)
+    assert "time limit" in result.explanation
+
+
+def test_a_solver_that_does_not_listen_is_left_behind(monkeypatch):
+    import threading
+
+    release, run = threading.Event(), Highs._run
+    monkeypatch.setattr(Highs, "_run", lambda self: (run(self), release.wait(120))[0])
+    try:
+        result = so.solve(hard_problem(3), method="extensive", time_limit=2)
+    finally:
+        release.set()
+    assert result.status == "feasible" and result.bound <= result.objective
+
+
+def test_ctrl_c_in_other_calls_raises_as_usual():
+    problem = newsvendor(lambda rng: _thread.interrupt_main() or {"demand": 1})
+    with pytest.raises(KeyboardInterrupt):
+        so.evaluate(problem, {"order": 1}, 100)
