@@ -1,12 +1,8 @@
 """Time reading SMPS files, through to a built program, against SCIP's reader.
 
-    python benchmarks/read_smps.py FOLDER
-
-FOLDER holds SIPLIB's sslp_10_50_* files, at any depth. SCIP builds the extensive form as it reads, which stochopt
-leaves to the solve, so the second ratio includes that work too.
+SCIP builds the extensive form as it reads, which stochopt leaves to the solve, so the second ratio includes that too.
 """
 
-import argparse
 import tempfile
 import time
 from collections.abc import Callable
@@ -15,6 +11,7 @@ from pathlib import Path
 
 import pyscipopt
 
+from benchmarks.harness import header, instances, row
 from stochopt.formats.smps import read_smps
 from stochopt.program.extensive import extensive_form
 from stochopt.program.twostage import Program
@@ -69,25 +66,18 @@ def synthetic(folder: Path, rows: int, scenarios: int) -> Path:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    cores = sorted(parser.parse_args().folder.rglob("sslp_10_50_*.cor"), key=megabytes)
-    if not cores:
-        parser.error("the folder holds no sslp_10_50_*.cor files")
-    print(f"{'CPU seconds':24}{'MB':>8}{'stochopt':>10}{'SCIP':>8}{'ratio':>8}{'with extensive form':>21}")
-    for core in cores:
-        ours, whole, scip = (
-            best_seconds(partial(built, core)),
-            best_seconds(partial(expanded, core)),
-            scip_seconds(core),
-        )
-        print(f"{core.stem:24}{megabytes(core):8.2f}{ours:10.3f}{scip:8.3f}{ours / scip:8.2f}{whole / scip:21.2f}")
-    print(f"\n{'Rows × scenarios':24}{'MB':>8}{'seconds':>10}{'per MB':>8}")
+    header("Instance", "MB", "stochopt", "SCIP", "Ratio", "With the extensive form")
+    for core in sorted(instances().glob("sslp/sslp_10_50_*.cor"), key=megabytes):
+        ours, whole = best_seconds(partial(built, core)), best_seconds(partial(expanded, core))
+        scip = scip_seconds(core)
+        times = f"{ours:.2f} s", f"{scip:.2f} s", f"{ours / scip:.2f}", f"{whole / scip:.2f}"
+        row(core.stem, f"{megabytes(core):.2f}", *times)
+    header("Rows × scenarios", "MB", "Seconds a MB")
     with tempfile.TemporaryDirectory() as folder:
         for rows, scenarios in ((10, 1_000), (10, 4_000), (10, 16_000), (2_000, 2), (8_000, 2), (32_000, 2)):
             core = synthetic(Path(folder), rows, scenarios)
             seconds, size = best_seconds(partial(built, core)), megabytes(core)
-            print(f"{f'{rows:,} × {scenarios:,}':24}{size:8.2f}{seconds:10.3f}{seconds / size:8.2f}")
+            row(f"{rows:,} × {scenarios:,}", f"{size:.2f}", f"{seconds / size:.2f}")
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ class TermReader:
                 raise Unreadable(f'uses "{node.name}", which is fixed but has no value. Give it one.')
             return {None: float(node.value)}
         try:
-            # value() would give an unset scalar Param an empty entry, and the user's model must not change.
+            # value() or index() would give an unset scalar Param an empty entry, and the user's model must not change.
             now = float(ParamData.__call__(node, exception=False) if isinstance(node, ParamData) else value(node))
         except (TypeError, ValueError):
             now = math.nan
@@ -76,7 +76,8 @@ class TermReader:
                 raise Unreadable(f'uses "{node.name}", which has no numeric value. Give it one.')
             return {None: now}
         if id(node) not in self._symbols:
-            self._symbols[id(node)] = Symbol(self._param_name(node.parent_component()), node.index(), now)
+            param = node.parent_component()
+            self._symbols[id(node)] = Symbol(self._param_name(param), node.index() if param.is_indexed() else None, now)
         return {None: self._symbols[id(node)]}
 
     def _combine(self, node: Any, parts: list[Terms]) -> Terms:

@@ -1,0 +1,21 @@
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: test test-all lint
+
+test: .venv/.test  ## The quick tests, which need nothing outside this folder
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+test-all: .venv/.dev  ## The rest: Dask, MPI, Chromium, clean installs, the manual, and $STOCHOPT_INSTANCES
+	$(BIN)/pytest -q -n auto --maxprocesses 2 -m "system or instances"
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+.venv/.%: pyproject.toml
+	test -d .venv || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

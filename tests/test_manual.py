@@ -1,0 +1,68 @@
+"""The manual's examples run, its links lead somewhere, and its reference matches the code."""
+
+import inspect
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import stochopt as so
+from stochopt.cli.main import app
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(page):
+    found = re.findall(r"^```(python|sh)(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return [example for example in found if "pip install" not in example[2]]  # test_install.py runs that one
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_examples_run_in_order_in_an_empty_folder(page, tmp_path):
+    script = ["import pathlib, subprocess"]
+    for language, name, code in examples(page):
+        if name:
+            script.append(f"pathlib.Path({name!r}).write_text({code!r})")
+        else:
+            script.append(code if language == "python" else f"subprocess.run(['bash', '-ec', {code!r}], check=True)")
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(
+        [sys.executable, "-c", "\n".join(script)], cwd=tmp_path, env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        text = (page.parent / target if target else page).read_text(encoding="utf-8")
+        headings = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in re.findall("^#+ (.*)", text, re.M)]
+        assert not anchor or anchor in headings
+
+
+def test_the_reference_has_every_public_signature():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in so.__all__:
+        assert re.search(rf"`(so\.)?{name}[`(]", text)
+        if inspect.isfunction(function := getattr(so, name)):
+            kept = [
+                p
+                for p in inspect.signature(function).parameters.values()
+                if p.name not in ("workers", "executor", "progress")
+            ]
+            assert f"`{name}{inspect.Signature([p.replace(annotation=p.empty) for p in kept])}`" in text
+
+
+def test_the_reference_has_every_flag():
+    text = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    common = text[text.index("| With every MODEL") :]
+    for name, command in typer.main.get_command(app).commands.items():
+        row = next(line for line in text.splitlines() if line.startswith(f"| `{name} "))
+        flags = [parameter.opts[0] for parameter in command.params if parameter.opts[0].startswith("--")]
+        assert [flag for flag in flags if f"`{flag}" not in row + common] == []
