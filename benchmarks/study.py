@@ -68,14 +68,14 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--jobs", type=int)
     given = parser.parse_args()
-    runs = [
-        (make, adversary, name) for make in (disaster, pareto, cover) for adversary in (False, True) for name in METHODS
-    ]
+    # Repetition changes nothing that matters when each solve is exact, so only the worst solver repeats.
+    solvers = [(False, "plain"), (False, "reject=0.03"), *((True, name) for name in METHODS)]
+    runs = [(make, adversary, name) for make in (disaster, pareto, cover) for adversary, name in solvers]
     with ProcessPoolExecutor(given.jobs, get_context("spawn")) as pool:
         ratios = [
             pool.submit(trial_ratios, make, adversary, METHODS[name], given.trials) for make, adversary, name in runs
         ]
-        limits = {make: pool.submit(coverage, make, given.trials // 4) for make in (disaster, pareto, cover, rare_loss)}
+        limits = {make: pool.submit(coverage, make, given.trials // 5) for make in (disaster, pareto, cover, rare_loss)}
         header("Model", "Solver", "Method", "Printed ratio", "Failures", "Worst true ratio", "True ratio above 1.1·α")
         for (make, adversary, name), future in zip(runs, ratios, strict=True):
             true, printed = future.result()
