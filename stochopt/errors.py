@@ -28,6 +28,10 @@ class AssumptionError(StochoptError):
     """A guarantee was asked for, and an assumption behind it fails."""
 
 
+class NoOptimumError(StochoptError):
+    """An analysis needs the optimum of a model that is infeasible or unbounded."""
+
+
 class FormatError(StochoptError):
     """A file cannot be read or written."""
 

@@ -1,6 +1,7 @@
 """A model together with its source of scenarios."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from functools import cached_property
@@ -20,6 +21,7 @@ from stochopt.scenarios.sources import SAMPLINGS, Marginals, Sampler, Scenarios,
 
 _PILOT = 32  # draws that show bad data, and the size of a scenario, before the rest are made
 _LARGE_SAMPLE = 20_000
+_LAST_INDEX = re.compile(r"\[(?:[^][]|\[[^][]*\])*\]$")
 
 
 class Problem:
@@ -28,7 +30,8 @@ class Problem:
     `first` is a Pyomo block. `recourse` is a block whose uncertain data are mutable Params, or a rule
     `recourse(block, first, scenario)`. `scenarios` is a function `sampler(rng)`, or a `Batch`, `Scenarios` or
     `Independent`. `inflation` and `lipschitz` declare the λ and Λ of the guarantee.
-    The blocks are read now and left as they were; later changes to them have no effect.
+    The blocks are read now and left as they were; later changes to them have no effect. A rule reads the first
+    stage again each time, so that must then stay as it is.
     """
 
     def __init__(
@@ -76,6 +79,11 @@ class Problem:
         if self._model.one_skeleton and (lost := [f'"{old[name]}"' for name in old if name not in new]):
             warnings.warn(f"The new scenarios do not set {listing(lost)}, as the old ones did.", StochoptWarning, 2)
         return self._of(self._model, source, self.inflation, self.lipschitz)
+
+    def declaring(self, *, inflation: float | None = None, lipschitz: float | None = None) -> "Problem":
+        """The same problem with this λ or Λ. One that is left out stays as it is."""
+        inflation = self.inflation if inflation is None else inflation
+        return self._of(self._model, self._source, inflation, self.lipschitz if lipschitz is None else lipschitz)
 
     @property
     def scenarios(self) -> Source:
@@ -181,7 +189,7 @@ def _example(source: Source) -> Draws:
 
 def _names(example: Draws) -> dict[str, str]:
     keys = scenario if isinstance(scenario := example.scenario(0), dict) else ()
-    return {str(key).partition("[")[0].casefold(): str(key) for key in keys}
+    return {_LAST_INDEX.sub("", str(key)).casefold(): str(key) for key in keys}
 
 
 def _on_a_grid(program: Program) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 from stochopt import stop
 from stochopt.analysis import statistics
-from stochopt.errors import ModelError, OptionError, listing
+from stochopt.errors import NoOptimumError, OptionError, listing
 from stochopt.parallel.pool import Shared
 from stochopt.problem import Problem
 from stochopt.program.linear import Floats
@@ -53,7 +53,7 @@ def compare(
         exact = solve_in(run, problem, Options(gap=0.0, method=designs[0].method), None)
         stop.checkpoint()
         if exact.objective is None:
-            raise ModelError(f"There is no optimum to compare with. {exact.explanation}")
+            raise NoOptimumError(f"There is no optimum to compare with. {exact.explanation}")
         optimum = program.sign * exact.objective
         known: dict[bytes, float] = {}
         shared, rows = Shared(program), []

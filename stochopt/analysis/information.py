@@ -9,7 +9,7 @@ import numpy as np
 from stochopt import stop
 from stochopt.analysis import statistics
 from stochopt.analysis.certify import CERTIFY_GAP
-from stochopt.errors import ModelError, StochoptError
+from stochopt.errors import NoOptimumError, StochoptError
 from stochopt.parallel.pool import Pool
 from stochopt.problem import Problem
 from stochopt.program import transforms
@@ -67,7 +67,7 @@ def value_of_information(
         result = solve_in(run, problem, options, seed, judged=False)
         stop.checkpoint()
         if result.decision is None:
-            raise ModelError(f"There is no stochastic solution to value. {result.explanation}")
+            raise NoOptimumError(f"There is no stochastic solution to value. {result.explanation}")
         first, sample = problem._model.first, result._require_origin().sample
         x, sign = vector(first, result), sample.program.sign
         known = problem._exact if isinstance(problem.scenarios, Scenarios) else None
@@ -86,7 +86,7 @@ def value_of_information(
             found = run.pool.map(_measure, items)
     best, ours, naive, hindsight_low, hindsight_high = np.array(found).T
     if not np.isfinite(ours).all():
-        raise ModelError("The sampled decision is infeasible in fresh draws, so it has no value. Use more samples.")
+        raise NoOptimumError("The sampled decision is infeasible in fresh draws, so it has no value. Use more samples.")
     level = None if size is None else confidence
 
     def spread(least: Floats, most: Floats) -> tuple[float, float]:

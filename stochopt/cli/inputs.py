@@ -1,10 +1,12 @@
 """Models, decisions and clusters, from what was typed."""
 
+import glob
 import os
 import re
-import runpy
 import sys
 import traceback
+import types
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,10 +15,12 @@ from typing import Any
 from stochopt.errors import DecisionError, FormatError, ModelError, OptionError, StochoptError, listing
 from stochopt.formats.saved import load, parse_json, read_bytes
 from stochopt.formats.smps import read_smps
+from stochopt.formats.smps.locate import locate
 from stochopt.formats.tables import read_scenarios
 from stochopt.problem import Problem
 from stochopt.results.result import Result
 
+_PYTHON = re.compile(r"(.*\.py)(?::(\w+))?", re.I | re.S)
 _PAIR = re.compile(r"[\s,;]*([^=]+?)\s*=\s*([^\s,;]+)")
 
 
@@ -33,7 +37,7 @@ def load_problem(
 ) -> Problem:
     if scenarios is None and (sheet or decimal or encoding):
         raise OptionError("--sheet, --decimal and --encoding describe a table. Give --scenarios too.")
-    if python := re.fullmatch(r"(.*\.py)(?::(\w+))?", model, re.I | re.S):
+    if python := _PYTHON.fullmatch(model):
         if maximize or rescale:
             raise OptionError("--maximize and --rescale apply only to SMPS files.")
         problem = _run_file(Path(python[1]), python[2] or "problem")
@@ -41,20 +45,32 @@ def load_problem(
         problem = read_smps(model, maximize=maximize, rescale=rescale)
     if scenarios:
         problem = problem.with_scenarios(read_scenarios(scenarios, sheet=sheet, decimal=decimal, encoding=encoding))
-    return Problem._of(
-        problem._model,
-        problem.scenarios,
-        problem.inflation if inflation is None else inflation,
-        problem.lipschitz if lipschitz is None else lipschitz,
-    )
+    return problem.declaring(inflation=inflation, lipschitz=lipschitz)
+
+
+def model_files(model: str) -> list[Path]:
+    if python := _PYTHON.fullmatch(model):
+        return [Path(python[1])]
+    if (
+        os.path.isfile(f"{model}.py")
+        and not glob.glob(f"{glob.escape(model)}.[cCmM][oOpP]*")
+        and not os.path.exists(model)
+    ):
+        raise FormatError(f"There is no model {model}. Did you mean {model}.py?")
+    with warnings.catch_warnings(action="ignore"):  # reading gives them again
+        return [Path(model), *locate(model)]
 
 
 def _run_file(path: Path, name: str) -> Problem:
     if not path.is_file():
         raise FormatError(f"Cannot read {path}: there is no such file. `stochopt example` writes one to start from.")
-    sys.path.insert(0, str(path.resolve().parent))  # as `python FILE` does, so that it can import its neighbours
+    # As under `python FILE`, it can import its neighbours, sees no arguments of ours, and stays a module.
+    sys.path.insert(0, str(path.resolve().parent))
+    sys.argv = [str(path)]
+    module = sys.modules["stochopt_model"] = types.ModuleType("stochopt_model")
+    module.__file__, defined = str(path.resolve()), vars(module)
     try:
-        defined = runpy.run_path(str(path), run_name="stochopt_model")
+        exec(compile(path.read_bytes(), str(path), "exec"), defined)
     except (Exception, SystemExit) as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         line = lines[-1] if lines else getattr(error, "lineno", None)
@@ -68,6 +84,8 @@ def _run_file(path: Path, name: str) -> Problem:
 
 
 def load_decision(text: str) -> Any:
+    if text.lower().endswith(".csv"):
+        raise FormatError(f"{text} is for spreadsheets. Give the JSON file that solve --output writes.")
     if os.path.exists(text) or not ("=" in text or text.lstrip().startswith("{")):
         data = parse_json(read_bytes(text), text)
         if isinstance(data, dict) and data.get("kind") == "Result":

@@ -12,7 +12,7 @@ import typer
 
 from stochopt.cli import judging, solving, writing
 from stochopt.cli.running import model_command
-from stochopt.errors import SolverError, StochoptError
+from stochopt.errors import NoOptimumError, SolverError, StochoptError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -51,10 +51,13 @@ def run(arguments: list[str] | None = None) -> int:
         try:
             app(arguments, prog_name="stochopt")
         except SystemExit as leaving:
-            return int(leaving.code or 0)
+            if not isinstance(leaving.code, int | None):  # the model's own sys.exit("why")
+                print(f"Error: {leaving.code}", file=sys.stderr)
+                return 2
+            return leaving.code or 0
         except StochoptError as error:
             print(f"Error: {error}", file=sys.stderr)
-            return 1 if isinstance(error, SolverError) else 2
+            return 1 if isinstance(error, SolverError | NoOptimumError) else 2
         except MemoryError:
             print("Error: out of memory. Use fewer samples.", file=sys.stderr)
             return 2

@@ -4,15 +4,16 @@ import inspect
 import json
 import os
 import sys
-from collections.abc import Callable
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import typer
 
 from stochopt.cli import flags
-from stochopt.cli.inputs import cluster, load_problem
+from stochopt.cli.inputs import cluster, load_problem, model_files
+from stochopt.cli.writing import export_files
 from stochopt.errors import OptionError
 from stochopt.formats.files import check_target
 from stochopt.results.result import Result
@@ -55,12 +56,14 @@ def model_command(body: Callable[..., Any]) -> Callable[..., None]:
     runs = "run" in inspect.signature(body).parameters
 
     def command(model: str, **given: Any) -> None:
+        given = {name: _anchored(name, value) for name, value in given.items()}
         source = {p.name: given.pop(p.name) for p in _parameters(_model_flags)}
         shared = {p.name: given.pop(p.name) for p in _parameters(_run_flags) if runs}
         outputs = [path for path in (*given.values(), *shared.values()) if isinstance(path, Path)]
-        _check_outputs(outputs, [model.partition(".py:")[0] + ".py" * (".py:" in model), source["scenarios"]])
-        # Whatever the user's model prints must stay out of the JSON.
-        with redirect_stdout(sys.stderr), cluster(shared.get("scheduler")) as executor:
+        if "target" in given:
+            outputs = export_files(given["target"])
+        _check_outputs(outputs, [*model_files(model), source["scenarios"], given.get("decision"), given.get("against")])
+        with _output_to_stderr(), cluster(shared.get("scheduler")) as executor:
             problem = load_problem(model, **source)
             if runs:
                 progress = sys.stderr.isatty() if shared["progress"] is None else shared["progress"]
@@ -79,6 +82,27 @@ def model_command(body: Callable[..., Any]) -> Callable[..., None]:
     return command
 
 
+def _anchored(name: str, value: Any) -> Any:
+    """Paths are made absolute, for the model's file may change the working folder."""
+    if isinstance(value, str) and (name == "target" or (name in ("decision", "against") and os.path.exists(value))):
+        return os.path.join(os.getcwd(), value)
+    return value.absolute() if isinstance(value, Path) else value
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Whatever the user's model prints, or a program that it starts, must stay out of the JSON."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
 def _check_outputs(outputs: list[Path], inputs: list[Any]) -> None:
     """Before the work, so that none is done in vain and no input is overwritten."""
     taken = {os.path.realpath(path) for path in inputs if path}
@@ -90,7 +114,7 @@ def _check_outputs(outputs: list[Path], inputs: list[Any]) -> None:
 
 def _deliver(record: Any, shared: dict[str, Any]) -> None:
     print(json.dumps(record.to_dict(), indent=2, allow_nan=False) if shared["as_json"] else record, flush=True)
-    with redirect_stdout(sys.stderr):
+    with _output_to_stderr():
         if shared["output"]:
             record.save(shared["output"])
         if shared["report"]:

@@ -9,6 +9,9 @@ import stochopt as so
 from stochopt.cli import flags
 from stochopt.errors import OptionError, listing, suggestion
 from stochopt.formats.files import atomic_text
+from stochopt.formats.smps.writer import smps_paths
+
+_EXTENSIVE = (".mps", ".lp")
 
 
 def _examples() -> dict[str, Path]:
@@ -38,6 +41,10 @@ def example(
     print(f"Wrote {target}.")
 
 
+def export_files(target: str) -> list[Path]:
+    return [Path(target)] if target.lower().endswith(_EXTENSIVE) else smps_paths(target)
+
+
 def export(
     problem: so.Problem,
     target: Annotated[str, Argument(help="FILE.mps or FILE.lp for the extensive form; any other stem for SMPS files.")],
@@ -45,6 +52,6 @@ def export(
     seed: flags.Seed = None,
 ) -> str:
     """Write the model for another solver."""
-    if target.lower().endswith((".mps", ".lp")):
+    if target.lower().endswith(_EXTENSIVE):
         return f"Wrote {so.write_extensive(problem, target, samples=samples, seed=seed)}."
     return f"Wrote {listing(so.write_smps(problem, target, samples=samples, seed=seed))}."

@@ -15,7 +15,18 @@ PathLike = str | os.PathLike[str]
 
 def check_target(path: PathLike) -> Path:
     """Raise now if the file could not be written, so that no long work is done in vain."""
+    if not isinstance(path, str | os.PathLike):
+        raise FormatError(f"Give the path of the file to write; got {type(path).__name__}.")
+    try:
+        return _writable(path)
+    except (OSError, ValueError) as error:
+        raise FormatError(f"Cannot write {path}: {getattr(error, 'strerror', None) or error}.") from error
+
+
+def _writable(path: PathLike) -> Path:
     target = Path(os.path.realpath(path))  # write through a link, not over it
+    if os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/")):
+        raise FormatError(f"Cannot write {path}: it is a stream, which cannot be replaced. Give a file name.")
     if target.is_dir():
         raise FormatError(f"Cannot write {path}: it is a folder. Give a file name.")
     if not target.parent.is_dir():

@@ -6,6 +6,7 @@ number that is not finite is the text "inf", "-inf" or "nan".
 
 import json
 import math
+import os
 import types
 import typing
 from collections.abc import Mapping
@@ -48,6 +49,8 @@ def save(record: Any, path: PathLike) -> None:
 
 
 def read_bytes(path: PathLike) -> bytes:
+    if not isinstance(path, str | os.PathLike):
+        raise FormatError(f"Give the path of the file to read; got {type(path).__name__}.")
     try:
         with Path(path).open("rb") as stream:
             content = stream.read(_LARGEST_FILE + 1) if Path(path).stat().st_size <= _LARGEST_FILE else None

@@ -12,6 +12,7 @@ from stochopt import stop
 from stochopt.errors import ModelError, StochoptError, listing
 from stochopt.modeling.compiled import IN_FIRST_STAGE, CompiledModel, first_stage, parameters_of
 from stochopt.modeling.components import Contents, contents, parents
+from stochopt.modeling.oversights import derived_params, fingerprint, refuse_strays
 from stochopt.modeling.stages import Column, Forms, Stage, assemble, read, settled
 from stochopt.program.linear import Ints, Linear
 from stochopt.program.stack import stack
@@ -27,7 +28,7 @@ def compile_blocks(first: Any, recourse: Any) -> Model:
     if first is recourse:
         raise ModelError("The first stage and the recourse are the same block. To split one, use Problem.from_model.")
     now, later = contents(first, "first stage", without=recourse), contents(recourse, "recourse", without=first)
-    _refuse_strays(first, recourse)
+    refuse_strays(now, later)
 
     def param_name(param: Any) -> str:
         # Scenarios name the recourse's Params; the model's name keeps the others apart from those.
@@ -37,26 +38,13 @@ def compile_blocks(first: Any, recourse: Any) -> Model:
     start = _first(forms)
     rest = _recourse(settled(list(forms.columns), first_stage(start)), read(later, param_name))
     outside = "that Param is outside the recourse block. Declare it there."
-    refused = {param.local_name: outside for block in parents(recourse) for param in _own(block, pyo.Param)}
+    refused = {
+        param.local_name: outside for block in parents(recourse) for param in block.component_map(pyo.Param).values()
+    }
     refused |= {now.name(param): f"that Param belongs to the first stage, and {IN_FIRST_STAGE}" for param in now.params}
     used = {(symbol.name, symbol.index) for symbol in rest.symbols()}
     parameters = parameters_of(later, used, refused, "the recourse block")
-    return CompiledModel(start, rest, parameters, bool(_common_sense(now.maximise, later)))
-
-
-def _own(block: Any, kind: Any) -> list[Any]:
-    return list(block.component_objects(kind, active=True, descend_into=False))
-
-
-def _refuse_strays(*stages: Any) -> None:
-    """A constraint beside the two blocks looks like part of the model, and would be ignored."""
-    for block in (parent for stage in stages for parent in parents(stage)):
-        if not any(b is stage for b in (block, *parents(block)) for stage in stages):
-            for stray in _own(block, pyo.Constraint):
-                if any(row.active for row in stray.values()):
-                    raise ModelError(
-                        f'Constraint "{stray.name}" is in neither stage. Move it into one of them, or deactivate it.'
-                    )
+    return CompiledModel(start, rest, parameters, bool(_common_sense(now.maximise, later)), derived_params(later))
 
 
 def _first(forms: Forms) -> Stage:
@@ -96,12 +84,13 @@ class RuleModel:
         except (TypeError, ValueError):
             raise ModelError("A recourse rule takes three arguments: recourse(block, first, scenario).") from None
         now = contents(first, "first stage")
-        _refuse_strays(first)
+        refuse_strays(now)
         forms = read(now, lambda param: str(param.name))
         self.first = first_stage(_first(forms))
         self._shared = settled(list(forms.columns), self.first)
         self._variables = list(now.variables.values())  # held, so that their ids stay theirs
         self._block, self._rule, self._maximise = first, rule, now.maximise
+        self._fingerprint = fingerprint(first)
 
     def build(self, draws: Draws) -> tuple[Program, Ints]:
         seen: dict[Hashable, int] = {}
@@ -115,6 +104,11 @@ class RuleModel:
             if place[i] == len(origin):
                 origin.append(i)
                 recourses.append(self._run(draws, i, scenario))
+        if fingerprint(self._block) != self._fingerprint:
+            raise ModelError(
+                "The first-stage block has changed since the Problem was made, and the recourse rule reads it. "
+                "Make the Problem again, and let the rule add only to the block that it is given."
+            )
         program = stack(self.first, recourses, bool(self._maximise))
         return validated(program, lambda k: draws.label(origin[k])), place
 
@@ -127,9 +121,9 @@ class RuleModel:
         except Exception as error:
             raise draws.error(i, f"made the recourse rule raise {type(error).__name__}: {error}") from error
         try:
-            if len(self._block.component_map()) != before or (
-                isinstance(returned, pyo.Block) and returned is not block
-            ):
+            dangling = hasattr(returned, "is_component_type") and returned is not block
+            dangling = dangling and not (returned.is_component_type() and any(b is block for b in parents(returned)))
+            if dangling or len(model.component_map()) > 1 or len(self._block.component_map()) != before:
                 raise ModelError("The rule must add its components to the block that it is given.")
             later = contents(block, "recourse")
             self._maximise = _common_sense(self._maximise, later)

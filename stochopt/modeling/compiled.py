@@ -1,11 +1,12 @@
 """A recourse that is compiled once, and evaluated for all scenarios with numpy."""
 
 import math
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
 
-from stochopt.errors import ModelError, listing
+from stochopt.errors import ModelError, StochoptWarning, listing
 from stochopt.modeling.components import Contents, parameter
 from stochopt.modeling.formula import Number, evaluate, symbols
 from stochopt.modeling.stages import Stage
@@ -49,7 +50,10 @@ def first_stage(stage: Stage) -> Linear:
 class CompiledModel:
     one_skeleton = True
 
-    def __init__(self, first: Stage, recourse: Stage, parameters: Parameters, maximise: bool) -> None:
+    def __init__(
+        self, first: Stage, recourse: Stage, parameters: Parameters, maximise: bool, derived: Mapping[str, set[str]]
+    ) -> None:
+        self._derived = derived
         self.first = first_stage(first)
         self._certain = {(symbol.name, symbol.index) for symbol in first.symbols()}
         self._recourse, self._parameters, self._maximise = recourse, parameters, maximise
@@ -90,7 +94,18 @@ class CompiledModel:
         if missing:
             names = listing(f'"{name}"' for name in sorted(missing))
             raise draws.error(0, f"lacks {names}, which the recourse uses. Add it, or give the Param a value.")
-        for name in sorted({name for name, _ in entries} - {name for name, _ in given & self._own.keys()}):
+        names_given, keys = {name for name, _ in entries}, draws.columns()
+        unused = names_given - {name for name, _ in given & self._own.keys()}
+        unused |= {name for entry in given - self._own.keys() if (name := entry_name(*entry)) in keys}
+        for name, sources in self._derived.items():
+            if name not in names_given and (uncertain := sorted(sources & names_given)):
+                warnings.warn(
+                    f'The Param "{name}" was computed from "{uncertain[0]}", and does not follow it from one scenario '
+                    "to the next. If it should, make it an Expression.",
+                    StochoptWarning,
+                    stacklevel=2,
+                )
+        for name in sorted(unused):
             raise draws.error(
                 0,
                 f'gives "{name}", but that Param appears nowhere in the recourse. If a rule reads it with value() or '

@@ -67,6 +67,10 @@ def contents(block: Any, role: str, without: Any = None) -> Contents:
     found = Contents(block, without=without)
     objectives: list[Any] = []
     _gather(block, found, objectives)
+    # A Reference shows a component twice.
+    objectives, found.constraints = (
+        list({id(c): c for c in each}.values()) for each in (objectives, found.constraints)
+    )
     if len(objectives) > 1:
         names = listing(f'"{objective.name}"' for objective in objectives)
         raise ModelError(f"The {role} has {len(objectives)} active objectives: {names}. Deactivate all but one.")
@@ -77,16 +81,20 @@ def contents(block: Any, role: str, without: Any = None) -> Contents:
 def _gather(block: Any, found: Contents, objectives: list[Any]) -> None:
     for component in block.component_map().values():
         kind = component.ctype.__name__
+        if kind in ("Var", "Param") and component.is_reference():
+            continue  # they belong to the block that declares them
         if kind == "Var":
-            # A Reference's variables belong to the block that declares them.
-            if not component.is_reference():
-                found.variables.update((id(variable), variable) for variable in component.values())
+            found.variables.update((id(variable), variable) for variable in component.values())
         elif kind == "Param":
             found.params.append(component)
         elif kind == "Suffix" and component.local_name == "sosno" and component.active:
             raise ModelError(f'"{component.name}" declares SOS constraints. {_FIXES["SOSConstraint"]}')
         elif kind not in _PASSIVE:
             members = [member for member in component.values() if getattr(member, "active", True)]
+            # Transformations deactivate a block, and go on using its Params.
+            for member in component.values() if not component.is_reference() else ():
+                if isinstance(member, BlockData) and not member.active and member is not found.without:
+                    found.params += member.component_objects(pyo.Param)
             if kind == "Constraint":
                 found.constraints += members
             elif kind == "Objective":
@@ -113,10 +121,16 @@ def is_integer(variable: Any) -> bool:
 
 
 def parameter(param: Any, used: set[Any]) -> Parameter:
-    """The indices that a scenario can give this Param."""
+    """The indices and values that a scenario can give this Param."""
+    try:
+        low, high = param.domain.bounds()
+        span = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
+    except (AttributeError, TypeError, ValueError):
+        span = (-math.inf, math.inf)
     if not param.is_indexed():
-        return Parameter()
+        return Parameter(span=span)
     index_set = param.index_set()
     indices = list(index_set if index_set.isfinite() else param.sparse_keys())
     grid = tuple(len(factor) for factor in index_set.subsets()) if index_set.isfinite() else ()
-    return Parameter(indices, grid if math.prod(grid) == len(indices) else (), frozenset(used))
+    shape = grid if math.prod(grid) == len(indices) else ()
+    return Parameter(indices, shape, frozenset(used), bool(index_set.isordered()), span)

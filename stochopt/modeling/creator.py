@@ -79,7 +79,10 @@ def from_creator(
         for label, whole in zip(labels, wholes, strict=True)
     }
     chances = [1 / len(wholes) if whole.probability in (None, "uniform") else whole.probability for whole in wholes]
-    scenarios = Scenarios([{"name": label} for label in labels], chances, names=labels)
+    try:
+        scenarios = Scenarios([{"name": label} for label in labels], chances, names=labels)
+    except ScenarioError as error:
+        raise ScenarioError(f"{error} They are the creator's _mpisppy_probability: is a name missing?") from None
     return CreatedModel(first, recourses, wholes[0].maximise), scenarios
 
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from stochopt.errors import ModelError
 from stochopt.modeling.compiled import CompiledModel, first_stage, parameters_of
 from stochopt.modeling.components import contents
 from stochopt.modeling.formula import Symbol, symbols
+from stochopt.modeling.oversights import derived_params
 from stochopt.modeling.stages import Forms, Row, assemble, read, settled
 from stochopt.scenarios.draws import Draws
 
@@ -36,7 +36,9 @@ def split_model(model: Any, variables: Iterable[Any], example: Draws) -> Compile
     used = {(s.name, s.index) for s in assemble(columns, later_rows, {}).symbols()}
     used |= {(s.name, s.index) for key, c in forms.cost.items() if key not in cost for s in symbols(c)}
     used -= {(s.name, s.index) for s in start.symbols()}
-    return CompiledModel(start, rest, parameters_of(found, used, {}, "the model"), bool(found.maximise))
+    return CompiledModel(
+        start, rest, parameters_of(found, used, {}, "the model"), bool(found.maximise), derived_params(found)
+    )
 
 
 def partition(rows: Iterable[Row], early: Callable[[Row], bool]) -> tuple[list[Row], list[Row]]:
@@ -50,7 +52,10 @@ def first_stage_keys(model: Any, forms: Forms, variables: Any) -> list[int]:
     """The columns that the user named, once each."""
     for name in forms.foreign.values():
         raise ModelError(f'The model uses "{name}", which is declared outside it. Pass the model that holds both.')
-    named = {id(variable): variable for variable in _expand(model, variables)}
+    try:
+        named = {id(variable): variable for variable in _expand(model, variables)}
+    except (AssertionError, AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        raise ModelError(f"first_stage must list variables of this very model, or slices of them: {error}") from error
     if not named:
         raise ModelError("first_stage names no variable. List those that are decided now, as in [model.open].")
     for key, variable in named.items():
@@ -75,7 +80,8 @@ def _expand(model: Any, item: Any) -> Iterator[Any]:
             yield from _expand(model, member)
     elif item.ctype is pyo.Var:
         yield from item.values() if item.is_indexed() else [item]
-    elif isinstance(item, BlockData):
-        yield from item.component_data_objects(pyo.Var, active=True)
+    elif item.ctype is pyo.Block:
+        for block in item.values() if item.is_indexed() else [item]:
+            yield from block.component_data_objects(pyo.Var, active=True)
     else:
         raise ModelError(f'first_stage names "{item.name}", a {item.ctype.__name__}. List variables only.')

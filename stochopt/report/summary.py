@@ -102,6 +102,8 @@ def _basis(samples: int | None, seed: int | None, sampling: str = "iid") -> str:
 def _(found: Evaluation) -> Summary:
     confidence = found.confidence if found.samples else None
     difference = found.difference and f"{_interval(found.difference, confidence)}: this decision less the other"
+    if found.difference and math.isnan(found.difference.mean):
+        difference = "undefined, for both decisions are infeasible in some scenario"
     return Summary(
         f"Total {noun(found.maximise)} of the decision ({_basis(found.samples, found.seed, found.sampling)})",
         [

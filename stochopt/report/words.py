@@ -68,7 +68,7 @@ def certificate_sentence(certificate: Certificate) -> str:
     if not math.isfinite(certificate.gap_high):
         return "No limit on the optimality gap could be given."
     size = abs(certificate.cost.mean)
-    share = f" ({at_most(100 * certificate.gap_high / size, 2)}% of it)" if size else ""
+    share = f" ({at_most(100 * certificate.gap_high / size, 2)}% of its own)" if size else ""
     return (
         f"With about {percent(certificate.confidence)} confidence, this decision's expected "
         f"{noun(certificate.maximise)} is within {at_most(certificate.gap_high)} of the optimum{share}. "

@@ -125,7 +125,7 @@ class Examiner:
         """Dinkelbach's iteration, from `start` upwards: the result is the least λ that is at least `start`."""
         first, declared = self._first, self._problem.inflation
         if self.empty_stage() or not self._first_cost_never_negative:
-            return Finding("A3", "not refuted", "not examined: λ is defined only if c(x) ≥ 0 = c(0)")
+            return Finding("A3", "not refuted", "λ was not computed, for it is defined only if c(x) ≥ 0 = c(0)")
         value, worst = start, None
         with suppress(stop.Stopped):
             for part in self._blocks():
@@ -134,7 +134,7 @@ class Examiner:
                     best = Evaluator(transforms.with_hindsight(part, value), self._pool)
                     costs = best.costs(np.zeros(0), keep=first.width)
                     if not (np.isfinite(costs.upper) & np.isfinite(waiting)).all():
-                        return Finding("A3", "not refuted", "not examined: λ is defined only if the costs are finite")
+                        return Finding("A3", "not refuted", "λ was not computed, for a cost is infinite")
                     excess, paid = waiting - costs.upper, costs.points @ first.cost
                     broken = np.flatnonzero(excess > self._tiny + 1e-9 * (np.abs(waiting) + np.abs(costs.upper)))
                     if len(broken):

@@ -1,6 +1,7 @@
 """Decisions by name, and as vectors."""
 
 import math
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -26,6 +27,8 @@ def vector(first: Linear, decision: Any) -> Floats:
         if decision.decision is None:
             raise DecisionError(f'That result has no decision: its status is "{decision.status}".')
         decision = decision.decision
+    if hasattr(decision, "iloc") and decision.ndim == 1:
+        decision = decision.to_dict()
     if not isinstance(decision, Mapping):
         raise DecisionError(f"A decision is a dict of first-stage names to values; got {type(decision).__name__}.")
     place = {name: j for j, name in enumerate(first.names)}
@@ -33,6 +36,9 @@ def vector(first: Linear, decision: Any) -> Floats:
     for key, given in decision.items():
         for index, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
             name = entry_name(str(key), index)
+            if name not in place:
+                alike = [known for known in place if _bare(known) == _bare(name)]
+                name = alike[0] if len(alike) == 1 else name
             if name not in place:
                 raise DecisionError(
                     f'The decision gives "{name}", but the first stage has no such variable.{suggestion(name, place)}'
@@ -46,6 +52,11 @@ def vector(first: Linear, decision: Any) -> Floats:
     if fault := infeasibility(first, x):
         raise DecisionError(f"The decision is not a feasible first stage: {fault}.")
     return first.tidy(x)
+
+
+def _bare(name: str) -> str:
+    """Without the quotes that Pyomo puts around some indices, or spaces."""
+    return re.sub(r"""['"\s]""", "", name)
 
 
 def infeasibility(first: Linear, x: Floats) -> str | None:

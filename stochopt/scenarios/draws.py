@@ -1,5 +1,6 @@
 """Scenario data as the user gave it, before a model reads it."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -147,4 +148,11 @@ def plain(value: Any) -> Any:
         return kind(map(plain, value))
     if hasattr(value, "iloc") and value.ndim == 1:  # a pandas Series is a dict by index, not an array
         return plain(value.to_dict())
-    return value
+    if isinstance(value, np.ma.MaskedArray):
+        return value.astype(float).filled(np.nan)
+    if hasattr(value, "parent_block"):  # a copy of a Pyomo component would belong to no model
+        return value
+    try:
+        return copy.deepcopy(value)
+    except (TypeError, copy.Error):
+        return value

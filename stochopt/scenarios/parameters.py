@@ -1,14 +1,18 @@
 """Match scenarios' keys to a model's parameters, and read their values into one table."""
 
+import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from stochopt.errors import listing, suggestion
+from stochopt.errors import StochoptWarning, listing, suggestion
 from stochopt.program.linear import Floats
 from stochopt.scenarios.draws import Draws
+
+_BARE = (float, int, list, tuple, np.ndarray)  # values with no labels or units that numpy would lose
 
 Entry = tuple[str, Any]  # a parameter's name and an index, which is None for a scalar
 
@@ -20,6 +24,8 @@ class Parameter:
     indices: Sequence[Any] = (None,)  # in the order that an array follows
     shape: tuple[int, ...] = ()  # the grid that the indices form, if they form one
     needed: frozenset[Any] = frozenset()  # indices that a dict must not leave out
+    ordered: bool = True
+    span: tuple[float, float] = (-math.inf, math.inf)  # of its declared domain
 
     @property
     def scalar(self) -> bool:
@@ -59,6 +65,12 @@ class Parameters:
         entries = list(found)
         for i, j in np.argwhere(np.isnan(table))[:1]:
             raise draws.error(i, f'gives "{entry_name(*entries[j])}" as NaN or None. Give a number.')
+        for (name, index), column in found.items():
+            low, high = self.known[name].span
+            for i in np.flatnonzero((column < low) | (column > high))[:1].tolist():
+                fault = draws.error(i, f'gives "{entry_name(name, index)}" as {column[i]:g}, outside its domain.')
+                warnings.warn(f"{fault} It is used as it is.", StochoptWarning, stacklevel=2)
+                return entries, table
         return entries, table
 
     def _merged(self, draws: Draws) -> Mapping[Any, Any]:
@@ -111,6 +123,10 @@ class Parameters:
             yield from (((name, index), table[:, j]) for j, index in enumerate(parameter.indices))
 
 
+def _parts(label: Any) -> tuple[Any, ...]:
+    return label if isinstance(label, tuple) else (label,)
+
+
 def _match(draws: Draws, i: int, name: str, parameter: Parameter, keys: Mapping[Any, Any], whole: bool) -> list[Any]:
     """The parameter's index for each key."""
     if parameter.scalar and list(keys) != [None]:
@@ -127,12 +143,15 @@ def _match(draws: Draws, i: int, name: str, parameter: Parameter, keys: Mapping[
     for key in keys:
         matches = [exact[key]] if key in exact else by_text.get(spelt(key), [])
         if len(matches) != 1:
-            hint = suggestion(_text(key), map(_text, parameter.indices))
+            hint = suggestion(entry_name(name, key), (entry_name(name, index) for index in parameter.indices))
             raise draws.error(i, f'gives "{entry_name(name, key)}", but "{name}" has no such index.{hint}')
         indices.append(matches[0])
     if whole and (missing := parameter.needed.difference(indices)):
         names = listing(f'"{entry_name(name, index)}"' for index in parameter.indices if index in missing)
-        raise draws.error(i, f'lacks {names}. Give every entry of "{name}" that the recourse uses.')
+        if not draws.typed:
+            raise draws.error(i, f'lacks {names}. Give every entry of "{name}" that the recourse uses.')
+        # A table has no other way to set only some entries. The model refuses those that then have no value.
+        warnings.warn(f"The table has no column for {names}, which is taken as certain.", StochoptWarning, stacklevel=2)
     return indices
 
 
@@ -140,14 +159,25 @@ def _numbers(draws: Draws, name: str, values: Any, parameter: Parameter) -> Floa
     """One row per scenario, one column per index."""
     size = len(parameter.indices)
     shapes = [()] if parameter.scalar else [(size,), parameter.shape or (size,)]
+    bare = type(values) is np.ndarray or all(kind in _BARE for kind in set(map(type, values)))
     try:
-        array = np.asarray(values)
-        if array.dtype.kind in "biuf" and array.shape[1:] in shapes:
+        if (
+            bare
+            and parameter.ordered
+            and (array := np.asarray(values)).dtype.kind in "biuf"
+            and array.shape[1:] in shapes
+        ):
             return array.astype(float, copy=False).reshape(len(draws), size)
     except ValueError:
         pass  # the slow way below finds the scenario at fault
     table = np.empty((len(draws), size))
     for i, value in enumerate(values):
+        if hasattr(value, "columns"):  # a DataFrame goes by its labels
+            value = {(*_parts(r), *_parts(c)): v for c, column in value.items() for r, v in column.items()}
+        if hasattr(value, "magnitude"):
+            raise draws.error(i, f'gives "{name}" with units. Give plain numbers, in the units of the Param.')
+        if not parameter.ordered and not isinstance(value, Mapping):
+            raise draws.error(i, f'gives "{name}" no indices, but its index set has no order. Give a dict by index.')
         if isinstance(value, Mapping):
             given = dict(zip(_match(draws, i, name, parameter, value, whole=True), value.values(), strict=True))
             value = [given.get(index, 0.0) for index in parameter.indices]

@@ -90,15 +90,17 @@ class Batch(Source):
             arrays = self._fn(rng, n)
         except Exception as error:
             raise ScenarioError(f"The Batch sampler raised {type(error).__name__} for n = {n}: {error}") from error
-        if not isinstance(arrays, Mapping):
+        if not isinstance(arrays, Mapping) and not hasattr(arrays, "columns"):
             raise ScenarioError(f"The Batch sampler returned {type(arrays).__name__}. Return a dict of arrays.")
         return Columns({name: self._column(name, value, n) for name, value in arrays.items()}, n)
 
     def _column(self, name: str, value: Any, n: int) -> Any:
-        if isinstance(value, Mapping):
+        if hasattr(value, "magnitude"):
+            raise ScenarioError(f'The Batch sampler gave "{name}" with units. Give plain numbers.')
+        if isinstance(value, Mapping) or hasattr(value, "columns"):  # a DataFrame's columns are the indices
             return {index: self._column(f"{name}[{index}]", item, n) for index, item in value.items()}
         try:
-            array = np.array(value)
+            array = np.array(plain(value) if np.ma.isMaskedArray(value) else value)
         except ValueError as error:
             raise ScenarioError(f'The Batch sampler gave "{name}" rows of different lengths.') from error
         if array.shape[:1] != (n,):
@@ -131,7 +133,7 @@ class Independent(Marginals):
         start = 0
         for name, index, distribution, shape in self._factors:
             end = start + math.prod(shape)
-            values = distribution.ppf(uniform[:, start:end].reshape(len(uniform), *shape))
+            values = _quantile(distribution, uniform[:, start:end].reshape(len(uniform), *shape))
             if index is None:
                 arrays[name] = values
             else:
@@ -140,10 +142,19 @@ class Independent(Marginals):
         return Columns(arrays, len(uniform))
 
 
+def _quantile(distribution: Any, level: Any) -> Any:
+    return (getattr(distribution, "ppf", None) or distribution.icdf)(level)
+
+
 def _shape(name: str, distribution: Any) -> tuple[int, ...]:
     fix = "Give a frozen, univariate scipy.stats distribution, such as scipy.stats.poisson(20)."
+    if type(distribution).__name__.endswith("_gen"):  # stats.norm itself would pass for the standard normal
+        raise ScenarioError(f'The distribution of "{name}" has no parameters. {fix}')
+    given = (*getattr(distribution, "args", ()), *getattr(distribution, "kwds", {}).values())
+    if any(hasattr(parameter, "iloc") for parameter in given):
+        raise ScenarioError(f'scipy drops the labels of the parameters of "{name}". Give a dict of distributions.')
     try:
-        median = np.asarray(distribution.ppf(0.5), dtype=float)
+        median = np.asarray(_quantile(distribution, 0.5), dtype=float)
     except (AttributeError, TypeError, ValueError) as error:
         raise ScenarioError(f'Independent cannot sample "{name}". {fix}') from error
     if np.isnan(median).any():
@@ -161,6 +172,8 @@ class Scenarios(Source):
         *,
         names: Iterable[str] | None = None,
     ) -> None:
+        if isinstance(names, str) or not isinstance(names, Iterable | None):
+            raise ScenarioError(f"names must be a list, one for each scenario; got {names!r:.60}.")
         if not isinstance(scenarios, Draws):
             if isinstance(scenarios, str | Mapping) or not isinstance(scenarios, Iterable):
                 raise ScenarioError(f"Scenarios takes a list of scenarios; got {type(scenarios).__name__}.")
@@ -175,8 +188,9 @@ class Scenarios(Source):
     def __len__(self) -> int:
         return len(self.draws)
 
-    def __getitem__(self, i: int) -> Any:
-        return self.draws.scenario(range(len(self))[i])
+    def __getitem__(self, i: int | slice) -> Any:
+        which = range(len(self))[i]
+        return self.draws.scenario(which) if isinstance(which, int) else [self[k] for k in which]
 
     def listed(self) -> "Scenarios":
         return self
@@ -188,6 +202,12 @@ class Scenarios(Source):
 def _probabilities(draws: Draws, given: Iterable[float] | None) -> Floats:
     if given is None:
         return np.full(len(draws), 1 / len(draws))
+    if (
+        draws.names
+        and hasattr(given, "iloc")
+        and sorted(labelled := {str(k): p for k, p in plain(given).items()}) == sorted(draws.names)
+    ):
+        given = [labelled[name] for name in draws.names]
     try:
         if isinstance(given, Mapping):
             raise TypeError

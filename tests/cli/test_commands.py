@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from tests.support import ROOT
 def cli(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "argv", list(sys.argv))
 
     def call(line, code=0):
         assert run(line.split()) == code
@@ -72,6 +74,7 @@ def test_json_stays_clean_when_the_model_prints_and_there_is_no_decision(cli):
     [
         ("solve missing.py", "no such file"),
         ("solve missing", "no SMPS files"),
+        ("solve farmer", "Did you mean farmer.py"),
         ("solve broken.py", "broken.py, line 2: ZeroDivisionError"),
         ("solve farmer.py:other", "Try farmer.py:sampled"),
         ("solve newsvendor.py", "Give samples or epsilon"),
@@ -101,3 +104,28 @@ def test_a_missing_dask_gets_the_install_command(cli, monkeypatch):
 
 def test_every_example_is_listed(cli):
     assert [line.split()[0] for line in cli("example").splitlines()] == sorted(p.stem for p in ROOT.glob("models/*.py"))
+
+
+def test_no_command_overwrites_its_input(cli):
+    cli("export farmer.py farm")
+    cli("solve farm --output plan.json")
+    before = {path: path.read_bytes() for path in Path().iterdir() if path.is_file()}
+    for line in (
+        "export farm.cor farm --samples 1",
+        "solve farm -o farm.sto",
+        "evaluate farm --decision plan.json -o plan.json",
+    ):
+        assert "already an input" in cli(line, code=2)
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_model_file_runs_as_a_script_would(tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    script = (
+        'import argparse, os\nargparse.ArgumentParser().parse_args()\nos.system("echo noise")\nos.chdir("elsewhere")\n'
+    )
+    (tmp_path / "model.py").write_text(script + (ROOT / "models" / "farmer.py").read_text())
+    command = [sys.executable, "-m", "stochopt", "solve", "model.py", "--json", "--output", "r.json"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (json.loads(done.stdout)["status"], done.stderr) == ("optimal", "noise\n")
+    assert (tmp_path / "r.json").exists()

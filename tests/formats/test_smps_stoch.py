@@ -205,7 +205,7 @@ def test_other_scenarios_may_set_any_recourse_number(tmp_path):
     assert optimum(problem.with_scenarios([{"RHS[meet]": 6, "order": {"meet": 3}}])) == pytest.approx(2)
     with pytest.raises(ScenarioError, match="belongs to the first stage"):
         optimum(problem.with_scenarios([{"RHS[room]": 6}]))
-    with pytest.raises(ScenarioError, match='Did you mean "meet"'):
+    with pytest.raises(ScenarioError, match=r'Did you mean "RHS\[meet\]"'):
         optimum(problem.with_scenarios([{"RHS": {"meat": 6}}]))
 
 

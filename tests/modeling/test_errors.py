@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 
 import stochopt as so
 from tests.support import demands, newsvendor_blocks
@@ -114,3 +115,61 @@ def test_a_rule_that_fails_names_its_scenario():
         so.Problem(now, lambda b: None, [{}])
     with pytest.raises(so.StochoptError, match="not constructed"):
         so.Problem(now, pyo.Block(), [{}])
+
+
+def sibling(now, later):
+    add(now.model(), link=pyo.Block())
+    add(now.model().link, cap=pyo.Constraint(expr=now.order <= 5))
+
+
+def one_objective_for_both(now, later):
+    now.cost.deactivate()
+    add(now.model(), total=pyo.Objective(expr=now.order + later.rush))
+
+
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        (sibling, "link.cap"),
+        (one_objective_for_both, "total"),
+        (lambda n, r: add(n.model(), either=Disjunction(expr=[[n.order <= 5], [n.order >= 58]])), "either"),
+    ],
+)
+def test_what_is_in_neither_stage_is_not_ignored(change, name):
+    now, later = newsvendor_blocks()
+    change(now, later)
+    with pytest.raises(so.StochoptError, match=f'"{name}" is in neither stage'):
+        so.Problem(now, later, demands([1]))
+
+
+@pytest.mark.parametrize("recipe", [lambda r: 2 * r.demand, lambda r: lambda b: 2 * b.demand])
+def test_a_param_computed_from_an_uncertain_one_gets_a_warning(recipe):
+    now, later = newsvendor_blocks()
+    later.demand.set_value(1)
+    later.twice = pyo.Param(initialize=recipe(later), mutable=True)
+    with pytest.warns(so.StochoptWarning, match='"twice" was computed from "demand"'):
+        so.solve(so.Problem(now, later, demands([1])))
+
+
+def test_a_value_outside_the_params_domain_gets_a_warning():
+    now, later = newsvendor_blocks()
+    later.demand.domain = pyo.NonNegativeReals
+    with pytest.warns(so.StochoptWarning, match='Scenario 1 gives "demand" as -7, outside its domain'):
+        so.solve(so.Problem(now, later, demands([1, -7])))
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda b, first, s: first.cuts.add(first.order >= 1) and None,
+        lambda b, first, s: add(b.model(), row=pyo.Constraint(expr=first.order >= 1)) and None,
+        lambda b, first, s: pyo.Objective(expr=first.order),
+        lambda b, first, s: 3 * first.order,
+        lambda b, first, s: first.order.fix(50),
+    ],
+)
+def test_a_rule_that_builds_elsewhere_or_sees_a_changed_first_stage_is_refused(rule):
+    now, _ = newsvendor_blocks()
+    now.cuts = pyo.ConstraintList()
+    with pytest.raises(so.StochoptError, match="the block that it is given"):
+        so.solve(so.Problem(now, rule, [{}]))

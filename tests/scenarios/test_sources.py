@@ -1,4 +1,7 @@
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given
@@ -91,7 +94,7 @@ def test_bad_probabilities(probabilities, message):
         demands([1, 2], probabilities)
 
 
-@pytest.mark.parametrize("distribution", [stats.gamma, stats.norm(0, -1), 3])
+@pytest.mark.parametrize("distribution", [stats.norm, stats.gamma, stats.norm(0, -1), 3])
 def test_independent_needs_a_valid_frozen_distribution(distribution):
     with pytest.raises(so.StochoptError, match='"demand"'):
         so.Independent({"demand": distribution})
@@ -113,3 +116,46 @@ def test_merging_matches_a_dict(rows):
     kinds = list(dict.fromkeys(rows))
     assert [rows[i] for i in origin] == kinds
     assert place.tolist() == [kinds.index(row) for row in rows]
+
+
+def goods(scenarios, index=("tea", "jam")):
+    now, later = blocks()
+    later.d = pyo.Param(index, mutable=True, initialize=7)
+    later.cost = pyo.Objective(expr=100 * later.d["tea"] + later.d["jam"])
+    return so.Problem(now, later, scenarios)
+
+
+def test_pandas_objects_go_by_their_labels():
+    frame = pd.DataFrame({3: [6, 3], 1: [4, 1], 2: [5, 2]}, index=["a", "b"])
+    assert so.solve(grid_problem([{"c": frame}])).objective == 654321
+    batch = so.Batch(lambda rng, n: {"d": pd.DataFrame({"jam": [1] * n, "tea": [5] * n})})
+    assert so.solve(goods(batch), 2).objective == 501
+    chances = pd.Series({"high": 0.1, "low": 0.9})
+    assert so.Scenarios([{}, {}], chances, names=["low", "high"]).probabilities.tolist() == [0.9, 0.1]
+    with pytest.raises(so.StochoptError, match="labels"):
+        so.Independent({"d": stats.norm(pd.Series({"jam": 1, "tea": 5}))})
+
+
+def test_values_whose_meaning_would_be_a_guess_are_refused():
+    with pytest.raises(so.StochoptError, match="no order"):
+        so.solve(goods([{"d": [1, 2]}], pyo.Set(initialize=["tea", "jam"], ordered=False)))
+    with pytest.raises(so.StochoptError, match=r'"d\[jam\]" as NaN'):
+        so.solve(goods([{"d": np.ma.array([1, 2], mask=[0, 1])}]))
+
+
+def test_a_table_may_set_only_some_entries():
+    with pytest.warns(so.StochoptWarning, match=r'no column for "d\[jam\]"'):
+        assert so.solve(goods(so.read_scenarios(pd.DataFrame({"d[tea]": [1, 3]})))).objective == 207
+
+
+def test_a_sampler_may_reuse_an_object_of_its_own():
+    state = SimpleNamespace(count=0)
+
+    def sampler(rng):
+        state.count += 1
+        return state
+
+    def rule(b, first, scenario):
+        b.cost = pyo.Objective(expr=scenario.count)
+
+    assert so.solve(so.Problem(pyo.ConcreteModel(), rule, sampler), 5).objective == pytest.approx(3)

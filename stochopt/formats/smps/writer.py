@@ -27,7 +27,7 @@ def write_smps(problem: Problem, path: PathLike, *, samples: int | None = None, 
     `path` is the files' common stem, any one of them, or a folder. If it ends in .smps, that file is written too,
     and lists the other three. With `samples`, the files hold the sample that `solve` draws with the same seed.
     """
-    paths = _paths(path)
+    paths = smps_paths(path)
     for target in paths:
         check_target(target)
     program, scenarios, remark = select(problem, samples, seed, "write_smps")
@@ -43,7 +43,7 @@ def write_smps(problem: Problem, path: PathLike, *, samples: int | None = None, 
     return paths
 
 
-def _paths(given: PathLike) -> list[Path]:
+def smps_paths(given: PathLike) -> list[Path]:
     if not isinstance(given, str | os.PathLike):
         raise FormatError(f"write_smps takes a Problem, then a path; got {type(given).__name__}.")
     path = Path(given)
