@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from stochopt import stop
 from stochopt.errors import ModelError, StochoptWarning, listing
 from stochopt.modeling.components import Contents, parameter
 from stochopt.modeling.formula import Number, evaluate, symbols
@@ -71,6 +72,7 @@ class CompiledModel:
         for field, formulas in self._plans[key].items():
             values = np.empty((len(origin), len(formulas)))
             for j, formula in enumerate(formulas.values()):
+                stop.checkpoint()
                 values[:, j] = evaluate(formula, given)
             changes[field] = Change(np.array(list(formulas)), values)
         program = Program(self.first, self._recourse.linear, changes, np.ones(len(origin)), self._maximise)

@@ -61,8 +61,8 @@ def derived_params(found: Contents) -> dict[str, set[str]]:
         start = getattr(param, "_rule", None)
         names: set[str] = set()
         for recipe in (getattr(start, "val", None), getattr(start, "_fcn", None), param.default()):
-            if hasattr(recipe, "__code__"):
-                names.update(*(by_local_name.get(word, ()) for word in recipe.__code__.co_names))
+            if code := getattr(recipe, "__code__", None):
+                names.update(*(by_local_name.get(word, ()) for word in code.co_names))
             elif hasattr(recipe, "is_expression_type"):
                 names.update(found.name(p.parent_component()) for p in identify_mutable_parameters(recipe))
         if names := names - {found.name(param)}:

@@ -17,6 +17,19 @@ Bools = NDArray[np.bool_]
 TOLERANCE = 1e-6
 
 
+def cost_unit(cost: Floats) -> float:
+    """A power of two to divide costs by, so that HiGHS's absolute tolerances suit them."""
+    powers = np.log2(np.abs(cost[cost != 0]))
+    if not len(powers):
+        return 1.0
+    typical, largest = float(powers.mean()), float(powers.max())
+    smallest = float(powers[powers > largest - 48].min())  # anything less is rounding noise
+    power = 0.0 if -2 <= typical <= 14 else typical - 3
+    # However many huge penalties there are, the ordinary costs must stay visible.
+    power = min(power, max(smallest, min(0.0, smallest + 10)))
+    return float(2.0 ** round(max(power, largest - 50, min(0.0, largest - 30))))
+
+
 @dataclass(frozen=True, eq=False)
 class Linear:
     """Minimise cost·x + offset over lower ≤ x ≤ upper and row_lower ≤ A·x ≤ row_upper.
@@ -58,9 +71,11 @@ class Linear:
         slack = tolerance * np.maximum(1.0, np.abs(x))
         inside = (x >= self.lower - slack) & (x <= self.upper + slack)
         whole = ~self.integer | (np.abs(x - np.round(x)) <= tolerance)
-        terms = self.entries * x[self.cols]
+        terms = self.entries * np.where(self.integer, np.round(x), x)[self.cols]
         activity = np.bincount(self.rows, terms, self.height)
-        slack = tolerance * np.maximum(1.0, np.bincount(self.rows, np.abs(terms), self.height))
+        # An integer's term is exact, and excuses nothing: M·b must not hide a violation of M/1e6.
+        noise = np.abs(terms) * np.where(self.integer[self.cols], 1e-14, tolerance)
+        slack = np.maximum(tolerance, np.bincount(self.rows, noise, self.height))
         met = (activity >= self.row_lower - slack) & (activity <= self.row_upper + slack)
         return np.flatnonzero(~(inside & whole)), np.flatnonzero(~met)
 

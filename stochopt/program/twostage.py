@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochopt.program.linear import Floats, Ints, Linear
+from stochopt.program.linear import Floats, Ints, Linear, cost_unit
 
 # The fields of the recourse that a scenario may change.
 FIELDS = ("cost", "offset", "lower", "upper", "row_lower", "row_upper", "entries")
@@ -47,6 +47,11 @@ class Program:
     @property
     def integer_recourse(self) -> bool:
         return bool(self.recourse.integer[self.first.width :].any())
+
+    @property
+    def unit(self) -> float:
+        """The size of cost that tolerances are relative to."""
+        return cost_unit(np.concatenate([self.first.cost, self.extremes("cost")[1]]))
 
     def base(self, field: str) -> Floats:
         """A field of the skeleton, as an array."""

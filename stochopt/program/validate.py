@@ -1,11 +1,12 @@
 """Refuse the numbers that HiGHS would take and get wrong, and round integer bounds inward."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from stochopt.errors import ModelError, ScenarioError
+from stochopt.errors import ModelError, ScenarioError, StochoptWarning
 from stochopt.program.linear import Bools, Floats, Ints, Linear
 from stochopt.program.twostage import FIELDS, Change, Program
 
@@ -25,6 +26,7 @@ def validated(program: Program, label: Callable[[int], str]) -> Program:
             raise ScenarioError(f"In {label(k)}, {_place(recourse, field, index[j])} is {values[k, j]:g}. {text}")
         if field in ("lower", "upper"):
             changes[field] = Change(index, _inward(field, values, recourse.integer[index]))
+    _question_units(program)
     # Where every scenario overrides the skeleton, give it the first scenario's numbers: it is then a real one.
     first = validated_stage(program.first)
     return replace(program, first=first, recourse=validated_stage(program.scenario(0), reach), changes=changes)
@@ -40,6 +42,18 @@ def validated_stage(stage: Linear, reach: Floats | None = None) -> Linear:
             raise ModelError(f"{place[0].upper()}{place[1:]} is {values[0, j]:g}. {text}")
     lower, upper = _inward("lower", stage.lower, stage.integer), _inward("upper", stage.upper, stage.integer)
     return replace(stage, lower=lower, upper=upper)
+
+
+def _question_units(program: Program) -> None:
+    """HiGHS's tolerances are absolute, so quantities that are all huge or all tiny can make it err."""
+    bounds = program.extremes("upper")[1][~program.recourse.integer]
+    limits = (*program.extremes("row_lower"), *program.extremes("row_upper"), bounds)
+    sizes = np.abs(np.concatenate([*limits, program.first.row_lower, program.first.row_upper]))
+    sizes = sizes[(sizes > ROUNDING_NOISE) & (sizes < INFINITE_BOUND)]
+    if len(sizes) and (np.quantile(sizes, 0.25) > 2e8 or np.quantile(sizes, 0.75) < 1e-3):
+        size = "small" if np.median(sizes) < 1 else "large"
+        text = f"The model's limits and bounds are mostly very {size}, and HiGHS may solve it wrongly."
+        warnings.warn(f"{text} Choose units in which they are nearer to 1.", StochoptWarning, stacklevel=2)
 
 
 def _inward(field: str, bounds: Floats, integer: Bools) -> Floats:

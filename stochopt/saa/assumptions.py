@@ -19,7 +19,6 @@ from stochopt.saa.decisions import infeasibility, named
 from stochopt.scenarios.sample import Sample
 from stochopt.solvers.direct import solve_linear
 from stochopt.solvers.evaluator import Evaluator
-from stochopt.solvers.lshaped import unit_of
 
 SPOT = 32  # scenarios in a spot check
 _RELATIVE = 1e-6  # how far a computed λ or Λ may pass the declared one
@@ -35,7 +34,7 @@ class Examiner:
         self._order = probes.telling_order(self._program, SPOT)[:most]
         self._complete = self._listed and len(self._order) == len(self._program)
         self._zero = np.zeros(self._first.width)
-        self._tiny = 1e-6 * unit_of(self._program)
+        self._tiny = 1e-6 * self._program.unit
         self._waiting: dict[int, Floats] = {}
         self.inflation: float | None = None  # set by a3
 

@@ -83,6 +83,8 @@ def _solve_exact(run: Session, problem: Problem, options: Options, result: Resul
     attempts = _attempts(run, [Task(sample.program, options.gap, options.method, risk=options.risk)])
     result = _conclude(run, problem, options, [sample], attempts, result)
     exact = "No sampling guarantee is needed: every scenario was solved, so the bound holds for certain."
+    if result.status == "feasible" and not stop.current().due:
+        exact = f"The gap cannot be closed further within the solver's tolerances: check the model's units. {exact}"
     return replace(result, explanation=result.explanation or exact)
 
 

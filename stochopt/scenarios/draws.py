@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from stochopt import stop
 from stochopt.errors import ScenarioError, listing
 from stochopt.program.linear import Floats, Ints
 
@@ -73,6 +74,7 @@ class Rows(Draws):
                 raise self.error(i, self._difference(row, rows[0], within))
         columns: dict[Any, Any] = {key: [row[key] for row in rows] for key in keys or ()}
         for key, values in columns.items():
+            stop.checkpoint()
             # A list that mixes dicts and arrays stays a list: only the model knows the order of the index.
             if not within and isinstance(values[0], Mapping) and len(set(map(type, values))) == 1:
                 columns[key] = self.transposed(values, f' in "{key}"')
@@ -149,7 +151,7 @@ def plain(value: Any) -> Any:
     if hasattr(value, "iloc") and value.ndim == 1:  # a pandas Series is a dict by index, not an array
         return plain(value.to_dict())
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     if hasattr(value, "parent_block"):  # a copy of a Pyomo component would belong to no model
         return value
     try:

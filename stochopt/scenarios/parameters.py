@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from stochopt import stop
 from stochopt.errors import StochoptWarning, listing, suggestion
 from stochopt.program.linear import Floats
 from stochopt.scenarios.draws import Draws
@@ -56,6 +57,7 @@ class Parameters:
         found: dict[Entry, Floats] = {}
         for key, values in self._merged(draws).items():
             for entry, column in self._entries(draws, key, values):
+                stop.checkpoint()
                 if entry in found:
                     raise draws.error(0, f'gives "{entry_name(*entry)}" twice. Keep one.')
                 found[entry] = column

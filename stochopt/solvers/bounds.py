@@ -48,7 +48,12 @@ class Bounds:
 
     def beaten(self, lower: float) -> bool:
         """Whether nothing with this lower bound is worth looking at."""
-        return lower == math.inf or closed(lower, self.upper, self.gap, self.margin)
+        return lower == math.inf or closed(lower, self.upper, self.gap, self._slack)
+
+    @property
+    def _slack(self) -> float:
+        """No relative gap can be met at an optimum of 0, so there the margin is the solver's own tolerance."""
+        return 500 * self.margin if abs(self.upper) <= 100 * self.margin else self.margin
 
     @property
     def met(self) -> bool:
@@ -68,6 +73,6 @@ class Bounds:
             return Solution(status or "infeasible", method)
         status = status or ("no_solution" if self.x is None else "optimal" if self.met else "feasible")
         # What is left between bounds that meet is rounding, which must not turn up as a gap.
-        lower = self.upper if closed(self.lower, self.upper, 0.0, self.margin) else self.lower
+        lower = self.upper if closed(self.lower, self.upper, 0.0, self._slack) else self.lower
         self.note(lower, self.upper)
         return Solution(status, method, self.x, float(lower), float(self.upper), tuple(self._history))

@@ -1,6 +1,5 @@
 """The one door to HiGHS. Its errors are return codes, so every call is checked."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
@@ -11,7 +10,7 @@ from scipy import sparse
 
 from stochopt import stop
 from stochopt.errors import SolverError
-from stochopt.program.linear import Floats, Ints, Linear
+from stochopt.program.linear import Floats, Ints, Linear, cost_unit
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "infeasible or unbounded", "stopped", "failed"]
 
@@ -28,15 +27,6 @@ _BASIS_STATUSES = [core.HighsBasisStatus(code) for code in range(5)]
 _IMPROVED, _IN_TREE = int(_Callback.kCallbackMipImprovingSolution), int(_Callback.kCallbackMipInterrupt)
 
 Watcher = Callable[[float, float, Floats | None], None]  # hears a lower bound, an upper bound, and any new solution
-
-
-def cost_unit(cost: Floats) -> float:
-    """A power of two to divide costs by, so that HiGHS's absolute tolerances suit them."""
-    sizes = np.abs(cost[cost != 0])
-    if not len(sizes):
-        return 1.0
-    typical, largest = float(np.log2(sizes).mean()), math.log2(sizes.max())
-    return 1.0 if -2 <= typical <= 14 else 2.0 ** round(max(typical - 3, largest - 50))
 
 
 @contextmanager

@@ -15,7 +15,6 @@ from stochopt.program.twostage import Program
 from stochopt.solvers.bounds import Bounds, Status
 from stochopt.solvers.direct import solve_linear
 from stochopt.solvers.evaluator import Evaluator
-from stochopt.solvers.highs import cost_unit
 from stochopt.solvers.master import Master
 from stochopt.solvers.tree import Tree
 from stochopt.solvers.trust import Descends, relax
@@ -38,10 +37,6 @@ def obstacle(program: Program) -> str | None:
     return None
 
 
-def unit_of(program: Program) -> float:
-    return cost_unit(np.concatenate([program.first.cost, program.extremes("cost")[1]]))
-
-
 def solve_lshaped(program: Program, bounds: Bounds, pool: Pool) -> Status | None:
     try:
         _solve(program, bounds, pool)
@@ -55,9 +50,9 @@ def solve_lshaped(program: Program, bounds: Bounds, pool: Pool) -> Status | None
 def _solve(program: Program, bounds: Bounds, pool: Pool) -> None:
     evaluator = Evaluator(program, pool)
     if not program.first.integer.any() and not program.integer_recourse:
-        _root(Master(program.first, _groups(program), unit_of(program)), evaluator, bounds, pool)
+        _root(Master(program.first, _groups(program), program.unit), evaluator, bounds, pool)
         return
-    master = Master(program.first, min(len(program), _TREE_GROUPS), unit_of(program))
+    master = Master(program.first, min(len(program), _TREE_GROUPS), program.unit)
     tree = Tree(master, evaluator, bounds)
     enough = _ROOT_GAP if len(program) < _THINNING * _SMALLEST_SUBSET else _DEAR_ROOT_GAP
     root = Bounds(max(bounds.gap, enough), bounds.margin, lambda lower, _: bounds.prove(lower))
@@ -95,7 +90,7 @@ def _start(master: Master, program: Program, bounds: Bounds, pool: Pool) -> tupl
         x = _relaxed_optimum(extensive_form(transforms.averaged(program)))
         return None if x is None else x[: program.first.width], 0.2
     subset, rough = transforms.thinned(program, _THINNING), Bounds(max(bounds.gap, 1e-4), bounds.margin)
-    small = Master(program.first, min(master.groups, _groups(subset)), unit_of(program))
+    small = Master(program.first, min(master.groups, _groups(subset)), program.unit)
     try:
         _root(small, Evaluator(subset, pool), rough, pool)
     except Descends:
@@ -113,7 +108,7 @@ def _relaxed_optimum(linear: Linear) -> Floats | None:
 def descent(program: Program, pool: Pool) -> tuple[Program, Floats] | None:
     """The program of directions, and a first-stage direction along which the relaxation's cost falls for ever."""
     directions = transforms.directions(program)
-    unit = unit_of(program)
+    unit = program.unit
     bounds = Bounds(1e-3, 1e-9 * unit)
     _solve(directions, bounds, pool)
     return (directions, bounds.x) if bounds.x is not None and bounds.upper < -1e-7 * unit else None

@@ -2,13 +2,15 @@
 
 from contextlib import suppress
 
+import numpy as np
+
 from stochopt import stop
 from stochopt.errors import OptionError
 from stochopt.parallel.pool import Pool
 from stochopt.program.twostage import Program
 from stochopt.solvers.bounds import Bounds, Listener, Solution
 from stochopt.solvers.extensive import solve_extensive
-from stochopt.solvers.lshaped import obstacle, solve_lshaped, unit_of
+from stochopt.solvers.lshaped import obstacle, solve_lshaped
 
 METHODS = ("auto", "extensive", "lshaped")
 
@@ -33,6 +35,9 @@ def _pays(program: Program, scenarios: int) -> bool:
         return scenarios >= 700 or (scenarios >= 100 and entries >= 50_000)
     # The extensive form's tree suffers from every copy of the recourse; ours suffers from a large first stage.
     columns = scenarios * (program.recourse.width - program.first.width)
+    first = program.first
+    if program.integer_recourse and np.log2(np.maximum(first.upper - first.lower, 0) + 1).sum() > max(30, integers):
+        return False  # so many general integers leave too many points that LP cuts cannot tell apart
     return scenarios >= 3 and columns > 250 and (integers <= 30 or scenarios >= integers)
 
 
@@ -41,7 +46,7 @@ def minimise(
 ) -> Solution:
     """Solve to within the relative gap. If stopped, return the best decision and bound so far."""
     method = choose(program, method)
-    bounds = Bounds(gap, 1e-9 * unit_of(program), listener)
+    bounds = Bounds(gap, 1e-9 * program.unit, listener)
     status = None
     with suppress(stop.Stopped):
         if method == "extensive":

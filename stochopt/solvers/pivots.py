@@ -66,7 +66,10 @@ class Anchor:
         point = np.hstack([y, y @ self._matrix.T])
         outside = (np.maximum(lower - point, point - upper) - 1e-11 * np.abs(point)).max(axis=1)
         values = y @ self._cost
-        sound = (outside <= _CHECK) & (np.abs(values - bound) <= _CHECK + 1e-10 * size) & np.isfinite(bound)
+        # What is gained by leaning on a tolerance counts as error too: under a huge penalty it can be much.
+        leaning = np.abs(y - np.clip(y, lower[:, : self.width], upper[:, : self.width])) @ np.abs(self._cost)
+        error = np.abs(values - bound) + leaning
+        sound = (outside <= _CHECK) & (error <= _CHECK + 1e-10 * size) & np.isfinite(bound)
         proved_empty = (ending == _INFEASIBLE) & (bound > 1e-6 + 1e-9 * size)
         return np.where(optimal & sound, values, np.where(proved_empty, np.inf, np.nan))
 

@@ -168,7 +168,10 @@ class Relaxations:
     def _highs(self) -> Highs:
         # Changing entries can reorder HiGHS's matrix, and a task must not depend on the one before it.
         if not self.only_bounds_move or not hasattr(self._local, "highs"):
-            self._local.highs = Highs(self.inner, relax=True, presolve="off")
+            # A slack of -1e-8 is feasible to HiGHS, and under a huge penalty it is also a real gain.
+            costs = np.abs(self.inner.cost[self.inner.cost != 0])
+            tolerance = 1e-10 if len(costs) and costs.max() > 1e4 * costs.min() else 1e-7
+            self._local.highs = Highs(self.inner, relax=True, presolve="off", primal_feasibility_tolerance=tolerance)
         return self._local.highs
 
     def _load(self, highs: Highs, lower: Floats, upper: Floats, moving: Ints | None) -> None:

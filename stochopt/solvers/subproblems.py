@@ -15,6 +15,7 @@ from stochopt.solvers.direct import Answer, solve_linear
 from stochopt.solvers.highs import Highs
 from stochopt.solvers.relaxations import Relaxations, Warm
 
+_UNITS = "Numbers of very different sizes are the usual cause."
 _TRIAL = 6
 _ROUGH_GAP = 0.5
 
@@ -56,10 +57,16 @@ def chunk_cuts(relaxations: Relaxations, task: tuple[Chunk, int]) -> ChunkCuts:
     (start, end, x, warm), groups = task
     part = relaxations.program.take(slice(start, end))
     lower, upper = relaxations.bounds(part, x)
+    widened = np.zeros(len(part), dtype=int)
     while True:
         relaxed = relaxations.solve(part, lower, upper, warm, for_cuts=True)
         cut = None
         for k in np.flatnonzero(relaxed.values == np.inf)[:1]:
+            widened[k] += 1
+            if widened[k] > 3:
+                raise SolverError(
+                    f"In scenario {part.number(int(k))}: HiGHS cannot tell if the recourse is feasible. {_UNITS}"
+                )
             cut = _feasibility_cut(relaxations, part, k, x, lower[k], upper[k])
         if cut is not None or not (relaxed.values == np.inf).any():
             break

@@ -102,7 +102,7 @@ class Tree:
             x = self._first.tidy(raw)
             distance = np.abs(raw - x)
             diving = self._bounds.x is None  # until there is a decision to hand back, finding one comes first
-            if distance.max() > 1e-6 or (distance.any() and not self._first.admits(x, 1e-7)):
+            if distance.max(initial=0.0) > 1e-6 or (distance.any() and not self._first.admits(x, 1e-7)):
                 near, far = self._branch(bound, box, raw, distance)
                 self._push(bound, far)
                 if not diving:

@@ -74,7 +74,7 @@ def relax(
                 if has_ray():
                     raise Descends
                 ray_ruled_out = True
-            if radius > _TOO_FAR:
+            if radius > _TOO_FAR or boxed.value == -math.inf:
                 raise SolverError(
                     'The L-shaped method found no bound. Bound the first stage, or use method="extensive".'
                 )

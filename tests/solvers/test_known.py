@@ -140,3 +140,46 @@ def test_unbounded_variables_are_named(method):
     now.cost.set_value(-now.order)
     result = so.solve(so.Problem(now, later, demands([1, 9])), method=method)
     assert result.status == "unbounded" and '"order" in the first stage' in result.explanation
+
+
+@pytest.mark.parametrize("stage", [0, 1])
+def test_a_big_m_that_switches_something_off_does_not_leak_either(method, stage):
+    """Switching on earns 1 and shuts the cheap source, so the best is to leave it off and pay 10."""
+    both = now, later = blocks()
+    both[stage].on = pyo.Var(within=pyo.Binary)
+    later.demand = pyo.Param(mutable=True)
+    later.cheap, later.dear = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    later.shut = pyo.Constraint(expr=later.cheap <= 1e8 * (1 - both[stage].on))
+    later.meet = pyo.Constraint(expr=later.cheap + later.dear >= later.demand)
+    later.cost = pyo.Objective(expr=later.cheap + 3 * later.dear - both[stage].on)
+    assert so.solve(so.Problem(now, later, demands([9, 11])), method=method).objective == pytest.approx(10)
+
+
+def test_many_huge_penalties_do_not_hide_the_ordinary_costs(method):
+    real = pyo.NonNegativeReals
+    now, later = newsvendor_blocks(later_within=real)
+    later.slack = pyo.Var(range(40), within=real)
+    later.meet.set_value(now.order + later.rush + sum(later.slack.values()) >= later.demand)
+    later.cost.set_value(3 * later.rush + 1e12 * sum(later.slack.values()))
+    result = so.solve(so.Problem(now, later, demands(range(50))), 10**12, gap=0, method=method, seed=0)
+    assert (result.decision, result.guarantee.inflation) == ({"order": 33}, pytest.approx(3))
+
+
+def test_cvar_in_any_unit_of_money(method):
+    real = pyo.NonNegativeReals
+    now, later = newsvendor_blocks(price=1.5e9, now_within=real, later_within=real)
+    now.cost.set_value(1e9 * now.order)
+    result = so.solve(so.Problem(now, later, demands(range(1, 11))), risk=so.CVaR(0.8), gap=0, method=method)
+    assert result.objective == pytest.approx(9.75e9)  # order 9, and half of the tail needs one more
+
+
+def test_an_empty_first_stage_before_integer_recourse(method):
+    now, later = blocks()
+    later.demand, later.y = pyo.Param(mutable=True), pyo.Var(within=pyo.Integers)
+    later.meet, later.cost = pyo.Constraint(expr=later.y >= later.demand), pyo.Objective(expr=later.y)
+    assert so.solve(so.Problem(now, later, demands([0.5, 2.5])), method=method).objective == 2
+
+
+def test_extreme_quantities_get_a_warning(method):
+    with pytest.warns(so.StochoptWarning, match="very large"):
+        so.solve(newsvendor(demands([3e9, 5e9]), most=None, later_within=pyo.NonNegativeReals), method=method)
