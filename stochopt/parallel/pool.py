@@ -6,6 +6,7 @@ between workers by timing, or after a crash, and the answer stays the same.
 
 import pickle
 import threading
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -53,6 +54,7 @@ class Pool:
         self._executor: Any
         self._executor, slots = (None, 0) if executor is None else adapt(executor)
         self.width: int = workers or slots or usable_cores()
+        self._opened = time.monotonic()
         self._links: list[Link] = []
         self._job: _Job | None = None
         self._change = threading.Condition()
@@ -140,7 +142,7 @@ class Pool:
 
     def _feed(self, link: Link) -> None:
         """Keep one worker busy until the pool closes or the worker is lost."""
-        if self._executor is None and self._closed.wait(PATIENCE):
+        if self._executor is None and self._closed.wait(self._opened + PATIENCE - time.monotonic()):
             return
         with suppress(Lost):
             link.open()

@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from stochopt.program.linear import Floats, Linear
 from stochopt.solvers.evaluator import Cuts
+from stochopt.solvers.grid import Grid
 from stochopt.solvers.highs import Highs
 from stochopt.solvers.subproblems import Cut
 
-_ENUMERATED_BITS = 7
+_ENUMERATED_BITS, _GRIDS_KEPT = 7, 256
 _IDLE_SOLVES = 10  # a cut that has been slack this long may leave the LP; it returns if it is violated again
 
 
@@ -41,6 +41,7 @@ class Master:
         # Every cut so far says estimate[group] ≥ slope·x + intercept. The group is -1 in a feasibility cut.
         self._slopes, self._intercepts = np.zeros((0, first.width)), np.zeros(0)
         self._group = np.zeros(0, dtype=int)
+        self._grids: dict[bytes, Grid] = {}  # the most recently used last
         self._loaded, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
 
     @property
@@ -114,20 +115,11 @@ class Master:
         first, sizes = self.first, upper - lower + 1
         if (~first.integer & (sizes > 1)).any() or np.log2(np.maximum(sizes, 1)).sum() > _ENUMERATED_BITS:
             return self.solve(lower, upper, cutoff)
-        free = np.flatnonzero(sizes > 1)
-        points = np.tile(lower[:, None], int(sizes.prod()))
-        points[free] += np.indices(sizes[free].astype(int).tolist()).reshape(len(free), points.shape[1])
-        order = np.argsort(self._group, kind="stable")
-        ends = np.searchsorted(self._group[order], np.arange(self.groups + 1))
-        levels = self._slopes[order] @ points + self._intercepts[order, None]
-        estimates = sum(levels[start:end].max(axis=0) for start, end in pairwise(ends))
-        activity = first.matrix @ points
-        noise = 1e-7 + 1e-12 * np.abs(activity)
-        broken = np.maximum(first.row_lower[:, None] - activity, activity - first.row_upper[:, None]) > noise
-        cut_off = levels[: ends[0]] > 1e-7 + 1e-12 * np.abs(self._intercepts[order[: ends[0]], None])
-        values = first.cost @ points + first.offset + self._scale * estimates
-        values[broken.any(axis=0) | cut_off.any(axis=0)] = math.inf
-        return Proposal(float(values.min()), points[:, values.argmin()].copy())
+        key = lower.tobytes() + upper.tobytes()
+        grid = self._grids[key] = self._grids.pop(key, None) or Grid(first, lower, upper, self.groups)
+        if len(self._grids) > _GRIDS_KEPT:
+            del self._grids[next(iter(self._grids))]
+        return Proposal(*grid.best(self._slopes, self._intercepts, self._group, self._scale))
 
     def as_mip(self) -> Linear:
         """With every cut so far, and with the first stage's integrality."""

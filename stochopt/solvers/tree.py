@@ -203,7 +203,9 @@ class Tree:
                 return
             # Workers wait for the slowest MIP of each portion, so the portions of a point that holds its lead grow.
             point.portion = _GROWTH * point.portion or max(2, len(which) // _FIRST_PORTION)
-            which = which[: point.portion]
+            # Those furthest from settled tend to take longest, so they start first.
+            spread = point.costs.upper - point.costs.lower
+            which = sorted(which[: point.portion], key=lambda k: -spread[k])
             self._evaluator.refine(x, point.costs, np.array(which), margin=margin)
             point.tried |= dict.fromkeys(which, margin)
         self._bounds.offer(x, self._total(x, point.costs.upper))
