@@ -133,4 +133,6 @@ def parameter(param: Any, used: set[Any]) -> Parameter:
     indices = list(index_set if index_set.isfinite() else param.sparse_keys())
     grid = tuple(len(factor) for factor in index_set.subsets()) if index_set.isfinite() else ()
     shape = grid if math.prod(grid) == len(indices) else ()
-    return Parameter(indices, shape, frozenset(used), bool(index_set.isordered()), span)
+    # Pyomo calls a set of one element unordered.
+    ordered = all(factor.isordered() or (factor.isfinite() and len(factor) <= 1) for factor in index_set.subsets())
+    return Parameter(indices, shape, frozenset(used), ordered, span)
