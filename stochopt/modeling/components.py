@@ -1,12 +1,15 @@
 """Walk a block, and refuse by name whatever would otherwise be skipped."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.indexed_component import normalize_index
 
 from stochopt.errors import ModelError, listing
 from stochopt.scenarios.parameters import Parameter
@@ -133,6 +136,12 @@ def parameter(param: Any, used: set[Any]) -> Parameter:
     indices = list(index_set if index_set.isfinite() else param.sparse_keys())
     grid = tuple(len(factor) for factor in index_set.subsets()) if index_set.isfinite() else ()
     shape = grid if math.prod(grid) == len(indices) else ()
-    # Pyomo calls a set of one element unordered.
-    ordered = all(factor.isordered() or (factor.isfinite() and len(factor) <= 1) for factor in index_set.subsets())
+    # Pyomo keeps no order for a numpy array or a dict's keys. Numbers have one of their own, but words do not.
+    factors = list(index_set.subsets())
+    ordered = all(
+        f.isordered() or (f.isfinite() and (len(f) <= 1 or all(isinstance(i, Real) for i in f))) for f in factors
+    )
+    if ordered and not all(factor.isordered() for factor in factors):
+        parts = itertools.product(*(factor if factor.isordered() else sorted(factor) for factor in factors))
+        indices = [normalize_index(part) for part in parts]
     return Parameter(indices, shape, frozenset(used), ordered, span)
