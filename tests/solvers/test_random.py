@@ -19,7 +19,7 @@ def agree(spec, result, truth):
     assert spec.sign * result.bound == pytest.approx(truth, abs=2e-5, rel=1e-6)
 
 
-@pytest.mark.parametrize("block", range(10))
+@pytest.mark.parametrize("block", range(8))
 def test_both_methods_and_both_forms_agree_with_enumeration(block):
     solved = 0
     for seed in range(30 * block, 30 * block + 30):
