@@ -50,7 +50,7 @@ def _question_units(program: Program) -> None:
     limits = (*program.extremes("row_lower"), *program.extremes("row_upper"), bounds)
     sizes = np.abs(np.concatenate([*limits, program.first.row_lower, program.first.row_upper]))
     sizes = sizes[(sizes > ROUNDING_NOISE) & (sizes < INFINITE_BOUND)]
-    if len(sizes) and (np.quantile(sizes, 0.25) > 2e8 or np.quantile(sizes, 0.75) < 1e-3):
+    if len(sizes) and max((sizes > 2e8).mean(), (sizes < 1e-3).mean()) > 0.75:
         size = "small" if np.median(sizes) < 1 else "large"
         text = f"The model's limits and bounds are mostly very {size}, and HiGHS may solve it wrongly."
         warnings.warn(f"{text} Choose units in which they are nearer to 1.", StochoptWarning, stacklevel=2)

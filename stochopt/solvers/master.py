@@ -116,7 +116,8 @@ class Master:
         if (~first.integer & (sizes > 1)).any() or np.log2(np.maximum(sizes, 1)).sum() > _ENUMERATED_BITS:
             return self.solve(lower, upper, cutoff)
         key = lower.tobytes() + upper.tobytes()
-        grid = self._grids[key] = self._grids.pop(key, None) or Grid(first, lower, upper, self.groups)
+        grid = self._grids.pop(key) if key in self._grids else Grid(first, lower, upper, self.groups)
+        self._grids[key] = grid
         if len(self._grids) > _GRIDS_KEPT:
             del self._grids[next(iter(self._grids))]
         return Proposal(*grid.best(self._slopes, self._intercepts, self._group, self._scale))
