@@ -8,8 +8,9 @@ import numpy as np
 
 from stochopt import stop
 from stochopt.errors import ModelError, StochoptWarning, listing
-from stochopt.modeling.components import Contents, parameter
+from stochopt.modeling.components import Contents
 from stochopt.modeling.formula import Number, evaluate, symbols
+from stochopt.modeling.params import parameter
 from stochopt.modeling.stages import Stage
 from stochopt.program.linear import Ints, Linear
 from stochopt.program.twostage import Change, Program, distinct_rows
