@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+NUMERICS = "The usual cause is numbers of very different sizes, such as a huge big-M or penalty: make it smaller."
+
 
 class StochoptError(Exception):
     """Base of every error that stochopt raises on purpose."""

@@ -17,8 +17,9 @@ from stochopt.saa.plan import make_plan
 from stochopt.saa.session import Session, session
 from stochopt.saa.solve import draw
 from stochopt.scenarios.seeds import Stream, settle
+from stochopt.scenarios.sources import Scenarios
 from stochopt.solvers.direct import closed
-from stochopt.solvers.evaluator import Evaluator
+from stochopt.solvers.evaluator import Bracket, Evaluator
 
 CERTIFY_GAP = 1e-6  # the solver's gap adds to the interval, so it is tighter here than in solve
 
@@ -70,7 +71,7 @@ def certify_in(
         [(task, x, options.time_limit) for task in tasks],
         count=lambda n: run.progress.tell(f"{n} of {replications} replications"),
     )
-    costs, bounds = np.array(found).T
+    least, costs, bounds = np.array(found).T
     with np.errstate(invalid="ignore"):
         gaps = np.nan_to_num(np.maximum(costs - bounds, 0.0), nan=math.inf, posinf=math.inf)
     finite = bool(np.isfinite(gaps).all())
@@ -80,11 +81,21 @@ def certify_in(
         explanation = "The decision has no feasible recourse in some of the draws, so its gap is infinite."
     elif not finite:
         explanation = "A replication ended with no finite bound: it is unbounded, or needs more time."
+    elif Bracket(least.mean(), costs.mean()).open:
+        explanation = (
+            "Some of the decision's recourse MIPs did not close, so the gap and its limit may be far too high."
+        )
     elif zero_width:
         explanation = (
             "Every replication gave the same gap, to within the solver's tolerance. An interval of zero width proves "
             "nothing: an event too rare to be drawn may still matter."
         )
+    if isinstance(problem.scenarios, Scenarios):
+        listed = (
+            f"The draws come from the list of {len(problem.scenarios):,} scenarios, so this speaks of that list alone, "
+            "and not of whatever it was taken from."
+        )
+        explanation = f"{explanation} {listed}" if explanation else listed
     sign = tasks[0].program.sign
     return Certificate(
         gap=float(gaps.mean()),
@@ -93,7 +104,9 @@ def certify_in(
         samples=plan.design.samples,
         replications=replications,
         gaps=tuple(gaps.tolist()),
-        cost=statistics.signed(statistics.estimate(costs, confidence), sign),
+        cost=statistics.signed(
+            statistics.enclosing(*(statistics.estimate(c, confidence) for c in (least, costs))), sign
+        ),
         bound=statistics.signed(statistics.estimate(bounds, confidence), sign),
         zero_width=zero_width,
         maximise=sign < 0,
@@ -103,15 +116,13 @@ def certify_in(
     )
 
 
-def _replicate(item: tuple[Task, Floats, float | None]) -> tuple[float, float]:
-    """An upper bound on x's sampled cost, and a lower bound on the sampled optimum: never an incumbent's value."""
+def _replicate(item: tuple[Task, Floats, float | None]) -> tuple[float, float, float]:
+    """Both bounds on x's sampled cost, and a lower bound on the sampled optimum: never an incumbent's value."""
     task, x, seconds = item
-    program = task.program
-    costs = Evaluator(program).costs(x).upper
-    cost = program.first.value(x) + statistics.estimate(costs, None, program.weights).mean
-    if cost == math.inf:
-        return cost, math.nan
+    cost = Evaluator(task.program).total(x)
+    if cost.upper == math.inf:
+        return *cost, math.nan
     with stop.within(seconds):
         lower = attempt(task).solution.lower
     stop.checkpoint()
-    return cost, cost if closed(lower, cost, 0.0) else lower
+    return *cost, cost.upper if closed(lower, cost.upper, 0.0) else lower

@@ -1,13 +1,14 @@
 """How sampled decisions fare against the optimum of the explicit problem."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from stochopt import stop
-from stochopt.analysis import statistics
-from stochopt.errors import NoOptimumError, OptionError, listing
+from stochopt.analysis.certify import CERTIFY_GAP
+from stochopt.errors import NoOptimumError, OptionError, StochoptWarning, listing
 from stochopt.parallel.pool import Shared
 from stochopt.problem import Problem
 from stochopt.program.linear import Floats
@@ -20,7 +21,7 @@ from stochopt.saa.options import Options, whole
 from stochopt.saa.session import session
 from stochopt.saa.solve import draw, solve_in
 from stochopt.scenarios.seeds import Stream, settle
-from stochopt.solvers.evaluator import Evaluator
+from stochopt.solvers.evaluator import Bracket, Evaluator
 
 _SOLVE_OPTIONS = ("delta", "reject", "repeats", "beta", "gap", "time_limit", "method", "sampling")
 
@@ -52,10 +53,10 @@ def compare(
         problem._check_sampling(designs[0].sampling)
         exact = solve_in(run, problem, Options(gap=0.0, method=designs[0].method), None)
         stop.checkpoint()
-        if exact.objective is None:
+        if exact.objective is None or (exact.status != "optimal" and (exact.gap is None or exact.gap > CERTIFY_GAP)):
             raise NoOptimumError(f"There is no optimum to compare with. {exact.explanation}")
         optimum = program.sign * exact.objective
-        known: dict[bytes, float] = {}
+        known: dict[bytes, Bracket] = {}
         shared, rows = Shared(program), []
         for options in designs:
             plan, _ = plan_ahead(problem, options, seed, run.pool)
@@ -67,11 +68,14 @@ def compare(
             decisions = run.pool.map(_trial, work, count=lambda n: run.progress.tell(f"{n} of {trials}"))
             new = {x.tobytes(): x for x in decisions if x is not None and x.tobytes() not in known}
             known.update(zip(new, run.pool.map(_true_cost, list(new.values()), shared), strict=True))
-            costs = [math.inf if x is None else known[x.tobytes()] for x in decisions]
+            costs = [math.inf if x is None else known[x.tobytes()].upper for x in decisions]
             # Two evaluations of the same optimum can differ in their last digits.
             costs = [optimum if abs(cost - optimum) <= 1e-9 * abs(optimum) else cost for cost in costs]
             ratios = tuple(cost / optimum for cost in costs) if optimum > 0 else None
             rows.append(Trials(size, ratios, tuple(cost - optimum for cost in costs)))
+    if any(cost.open for cost in known.values()):
+        text = "Some recourse MIPs did not close, so the ratios and differences are upper bounds."
+        warnings.warn(f"{text} A huge big-M is the usual cause.", StochoptWarning, stacklevel=2)
     settings = Frozen({name: value for name, value in designs[0].settings().items() if name in _SOLVE_OPTIONS})
     return Comparison(exact.objective, tuple(rows), trials, settings, program.maximise, seed)
 
@@ -82,5 +86,5 @@ def _trial(tasks: list[Task]) -> Floats | None:
     return attempts[best_of(attempts)].solution.x
 
 
-def _true_cost(program: Program, x: Floats) -> float:
-    return program.first.value(x) + statistics.estimate(Evaluator(program).costs(x).upper, None, program.weights).mean
+def _true_cost(program: Program, x: Floats) -> Bracket:
+    return Evaluator(program).total(x)

@@ -17,7 +17,7 @@ from stochopt.saa.options import number, whole
 from stochopt.saa.session import Session, session
 from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, generator, settle
-from stochopt.solvers.evaluator import Evaluator
+from stochopt.solvers.evaluator import Bracket, Evaluator
 
 _DEFAULT_SAMPLES = 2000
 _REPLICATIONS = 20  # of a stratified sample, whose draws are not independent within one
@@ -53,16 +53,19 @@ def evaluate(
         x, other = vector(first, decision), None if against is None else vector(first, against)
         parts = _draw(problem, samples, sampling, seed)
         run.progress.stage("Evaluating")
-        costs = _totals(run, parts, x)
+        least, costs = _totals(run, parts, x)
         rival = None if other is None else _totals(run, parts, other)
     sign, exact = parts[0].program.sign, parts[0].size is None
     values, weights = np.concatenate(costs), np.concatenate([part.program.weights for part in parts]) / len(parts)
-    mean = statistics.signed(_mean(parts, costs, confidence), sign)
-    difference = None
+    means = [_mean(parts, side, confidence) for side in (least, costs)]
+    mean = statistics.signed(statistics.enclosing(*means), sign)
+    notes, difference = [_caveat(parts, costs, mean), _open_gap("this decision", means, sign)], None
     if rival is not None:
+        pairs = ((costs, rival[1]), (least, rival[1]), (costs, rival[0]))
         with np.errstate(invalid="ignore"):
-            paired = [mine - theirs for mine, theirs in zip(costs, rival, strict=True)]
-        difference = statistics.signed(_mean(parts, paired, confidence), sign)
+            found, low, high = (_mean(parts, list(map(np.subtract, *pair)), confidence) for pair in pairs)
+        difference = statistics.signed(Estimate(found.mean, low.low, high.high), sign)
+        notes.append(_open_gap("the other decision", [_mean(parts, side, confidence) for side in rival], sign))
     return Evaluation(
         decision=named(first, x),
         mean=mean.mean,
@@ -80,7 +83,7 @@ def evaluate(
         maximise=sign < 0,
         sampling=sampling,
         seed=None if exact else seed,
-        explanation=_caveat(parts, costs, mean),
+        explanation=" ".join(filter(None, notes)) or None,
     )
 
 
@@ -94,9 +97,11 @@ def _draw(problem: Problem, samples: int | None, sampling: str, seed: int) -> li
     return [problem._sample(generator(seed, Stream.EVALUATE, i), n, sampling) for i, n in enumerate(sizes)]
 
 
-def _totals(run: Session, parts: list[Sample], x: Floats) -> list[Floats]:
+def _totals(run: Session, parts: list[Sample], x: Floats) -> tuple[list[Floats], list[Floats]]:
+    """Lower and upper bounds on the total cost in each scenario, by part."""
     now = parts[0].program.first.value(x)
-    return [now + Evaluator(part.program, run.pool).costs(x, tell=run.progress.tell).upper for part in parts]
+    found = [Evaluator(part.program, run.pool).costs(x, tell=run.progress.tell) for part in parts]
+    return [now + costs.lower for costs in found], [now + costs.upper for costs in found]
 
 
 def _mean(parts: list[Sample], costs: list[Floats], confidence: float) -> Estimate:
@@ -117,3 +122,14 @@ def _caveat(parts: list[Sample], costs: list[Floats], mean: Estimate) -> str | N
     if parts[0].size and mean.low == mean.high:
         return "Every draw gave the same cost. An interval of zero width says nothing of rare scenarios."
     return None
+
+
+def _open_gap(whose: str, means: list[Estimate], sign: float) -> str | None:
+    if not Bracket(means[0].mean, means[1].mean).open:
+        return None
+    low, high = sorted(sign * each.mean for each in means)
+    return (
+        f"Some recourse MIPs did not close, so over these scenarios the mean of {whose} is only known to be from "
+        f"{low:.7g} to {high:.7g}. The intervals allow for that; the other figures are of the best recourse found. "
+        "A huge big-M is the usual cause."
+    )

@@ -24,7 +24,7 @@ from stochopt.scenarios.draws import Rows
 from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, generator, settle
 from stochopt.scenarios.sources import Scenarios
-from stochopt.solvers.evaluator import Evaluator
+from stochopt.solvers.evaluator import Bracket, Evaluator
 from stochopt.solvers.minimise import minimise
 
 _DEFAULT_SAMPLES = 500
@@ -35,7 +35,8 @@ class _Measures(NamedTuple):
 
     stochastic_low: float  # no decision does better
     stochastic_high: float  # the cost of the decision found
-    mean_value: float
+    mean_value_low: float
+    mean_value_high: float
     hindsight_low: float
     hindsight_high: float
 
@@ -84,7 +85,7 @@ def value_of_information(
                 (each.program, x, plan if own is None else own, options) for each, own in zip(fresh, plans, strict=True)
             ]
             found = run.pool.map(_measure, items)
-    best, ours, naive, hindsight_low, hindsight_high = np.array(found).T
+    best, ours, naive_low, naive, hindsight_low, hindsight_high = np.array(found).T
     if not np.isfinite(ours).all():
         raise NoOptimumError("The sampled decision is infeasible in fresh draws, so it has no value. Use more samples.")
     level = None if size is None else confidence
@@ -92,12 +93,16 @@ def value_of_information(
     def spread(least: Floats, most: Floats) -> tuple[float, float]:
         return max(statistics.estimate(least, level).low, 0.0), max(statistics.estimate(most, level).high, 0.0)
 
-    if plan is not None and (naive == math.inf).any():
+    if plan is not None and (naive_low == math.inf).any():
         explanation = "The plan for the mean scenario has no feasible recourse in some scenarios, so VSS is infinite."
+    pairs = ((best, ours), (naive_low, naive), (hindsight_low, hindsight_high))
+    if any(low.mean() < high.mean() - 2 * max(options.gap, CERTIFY_GAP) * abs(high.mean()) for low, high in pairs):
+        note = "Some MIPs did not close to the gap asked for, so go by the intervals, which allow for that."
+        explanation = f"{explanation} {note}" if explanation else note
     return Information(
         vss=None if plan is None else max(float((naive - ours).mean()), 0.0),
         evpi=max(float((ours - hindsight_high).mean()), 0.0),
-        vss_interval=None if plan is None else spread(naive - ours, naive - best),
+        vss_interval=None if plan is None else spread(naive_low - ours, naive - best),
         evpi_interval=spread(best - hindsight_high, ours - hindsight_low),
         stochastic_cost=sign * float(ours.mean()),
         mean_value_cost=None if plan is None else sign * float(naive.mean()),
@@ -116,27 +121,22 @@ def _measure(
     item: tuple[Program, Floats, Floats | None, Options], pool: Pool | None = None, lower: float | None = None
 ) -> _Measures:
     program, x, plan, options = item
-    evaluator = Evaluator(program, pool)
-
-    def mean(costs: Floats) -> float:
-        return statistics.estimate(costs, None, program.weights).mean
-
-    def cost(decision: Floats | None) -> float:
-        return math.nan if decision is None else program.first.value(decision) + mean(evaluator.costs(decision).upper)
-
+    evaluator, alone, nothing = Evaluator(program, pool), transforms.with_hindsight(program), np.zeros(0)
     if lower is None:
         lower = minimise(program, options.gap, options.method).lower
-    hindsight = Evaluator(transforms.with_hindsight(program), pool).costs(np.zeros(0), options.gap)
-    ours = cost(x)
+    ours = evaluator.total(x).upper
+    naive = Bracket(math.nan, math.nan) if plan is None else evaluator.total(plan)
+    hindsight = Evaluator(alone, pool).total(nothing, options.gap)
     stop.checkpoint()
-    return _Measures(min(lower, ours), ours, cost(plan), mean(hindsight.lower), mean(hindsight.upper))
+    return _Measures(min(lower, ours), ours, *naive, *hindsight)
 
 
 def _mean_value_plan(problem: Problem, sample: Sample) -> tuple[Floats | None, str | None]:
     def mean(values: Any) -> Any:
         if isinstance(values, Mapping):
             return {key: mean(item) for key, item in values.items()}
-        return np.average(np.asarray(values, dtype=float), axis=0, weights=sample.mass)
+        table = np.asarray(values, dtype=float)  # clipped, lest rounding put the mean of a bound past another bound
+        return np.clip(np.average(table, axis=0, weights=sample.mass), table.min(axis=0), table.max(axis=0))
 
     try:
         program, _ = problem._model.build(Rows([mean(sample.draws.columns())], typed=sample.draws.typed))
@@ -151,4 +151,6 @@ def _mean_value_plan(problem: Problem, sample: Sample) -> tuple[Floats | None, s
     stop.checkpoint()
     if solution.x is None:
         return None, f"The model is {solution.status} in the mean scenario, so there is no mean-value plan and no VSS."
+    if solution.status != "optimal":
+        note = "The mean scenario was not solved to optimality, so VSS is that of the best plan found for it."
     return solution.x, note

@@ -29,6 +29,11 @@ def estimate(values: Floats, confidence: float | None, counts: Floats | None = N
     return Estimate(mean, mean - half, mean + half)
 
 
+def enclosing(lower: Estimate, upper: Estimate) -> Estimate:
+    """From estimates of a lower and an upper bound: the upper's mean, in an interval that allows for the gap."""
+    return Estimate(upper.mean, min(lower.low, upper.low), max(lower.high, upper.high))
+
+
 def signed(found: Estimate, sign: float) -> Estimate:
     """In the user's sense."""
     return found if sign > 0 else Estimate(-found.mean + 0.0, -found.high + 0.0, -found.low + 0.0)

@@ -15,6 +15,7 @@ Bools = NDArray[np.bool_]
 
 # How far a value may lie outside a bound, or from an integer, and still count as feasible.
 TOLERANCE = 1e-6
+ROUNDING_NOISE = 1e-15  # what is left of 0.1 + 0.2 - 0.3
 
 
 def cost_unit(cost: Floats) -> float:
@@ -62,6 +63,18 @@ class Linear:
     @cached_property
     def matrix(self) -> sparse.csr_array:
         return sparse.csr_array((self.entries, (self.rows, self.cols)), shape=(self.height, self.width))
+
+    def describe(self, field: str, i: int) -> str:
+        """Place i of a field, in the model's own names."""
+        if field == "entries":
+            return f'the coefficient of "{self.names[self.cols[i]]}" in constraint "{self.row_names[self.rows[i]]}"'
+        if field == "cost":
+            return f'the cost of "{self.names[i]}"'
+        if field == "offset":
+            return "the objective's constant"
+        if field.startswith("row_"):
+            return f'the {field[4:]} limit of constraint "{self.row_names[i]}"'
+        return f'the {field} bound of "{self.names[i]}"'
 
     def value(self, x: Floats) -> float:
         return float(self.cost @ x + self.offset)

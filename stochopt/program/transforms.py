@@ -13,12 +13,23 @@ _NONE = np.zeros(0)
 _NO_STAGE = Linear(_NONE, _NONE, _NONE, _NONE.astype(bool), _NONE, _NONE, _NONE.astype(int), _NONE.astype(int), _NONE)
 
 
+def single_stage(linear: Linear) -> Program:
+    """One LP or MIP as a program, whose only scenario it is."""
+    return Program(_NO_STAGE, linear, {}, np.ones(1))
+
+
 def averaged(program: Program, groups: int = 1) -> Program:
     """One scenario for each group of neighbours, in which each number is its weighted mean."""
     group = group_of(np.arange(len(program)), len(program), groups)
     weights = np.bincount(group, program.weights).astype(float)
     mix = sparse.csr_array((program.weights / weights[group], (group, np.arange(len(program)))))
-    changes = {field: Change(index, mix @ values) for field, (index, values) in program.changes.items()}
+    starts = np.flatnonzero(np.diff(group, prepend=-1))
+
+    def mean(values: Floats) -> Floats:
+        # Rounding can put the mean of equal numbers beside them, and so one bound past another.
+        return np.clip(mix @ values, np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts))
+
+    changes = {field: Change(index, mean(values)) for field, (index, values) in program.changes.items()}
     return replace(program, changes=changes, weights=weights, numbers=None)
 
 

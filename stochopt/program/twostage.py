@@ -53,6 +53,10 @@ class Program:
         """The size of cost that tolerances are relative to."""
         return cost_unit(np.concatenate([self.first.cost, self.extremes("cost")[1]]))
 
+    def total(self, x: Floats, costs: Floats) -> float:
+        """The first stage's cost plus these weighted recourse costs. One infeasible scenario makes it infinite."""
+        return np.inf if (costs == np.inf).any() else self.first.value(x) + float(self.weights @ costs)
+
     def base(self, field: str) -> Floats:
         """A field of the skeleton, as an array."""
         return np.atleast_1d(np.asarray(getattr(self.recourse, field), dtype=float))

@@ -1,7 +1,7 @@
 """Solve one sample, less its costliest draws. Arrays only, so that it can run on any worker."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -60,11 +60,8 @@ def attempt(task: Task, pool: Pool | None = None, listener: Listener | None = No
             rejection = _reject(task, pool) if task.dropped else Rejection()
         except stop.Stopped:
             return Attempt(Solution("no_solution", task.method))
-        program = with_risk(rejection.kept(task.program, task.samples), task.risk)
-        solution = minimise(program, task.gap, task.method, pool, listener)
-    if task.risk and solution.x is not None:
-        solution = replace(solution, x=risk.invert(solution.x))
-    return Attempt(solution, rejection)
+        program, cvar = rejection.kept(task.program, task.samples), task.risk and (task.risk.level, task.risk.weight)
+        return Attempt(minimise(program, task.gap, task.method, pool, listener, cvar), rejection)
 
 
 def with_risk(program: Program, measure: CVaR | None) -> Program:
@@ -88,7 +85,7 @@ def require_empty_stage(first: Linear) -> None:
 def _reject(task: Task, pool: Pool | None) -> Rejection:
     program = task.program
     costs = Evaluator(program, pool).costs(np.zeros(program.first.width), gap=1 - 1 / task.beta)
-    for k in np.flatnonzero(costs.upper == math.inf)[:1]:
+    for k in np.flatnonzero(costs.lower == math.inf)[:1]:
         raise OptionError(
             f"reject ranks draws by their cost when nothing is done now, but then scenario {program.number(k)} has no "
             "feasible recourse. Add a costly way to cope, such as a penalised shortfall, or leave reject out."
@@ -97,5 +94,5 @@ def _reject(task: Task, pool: Pool | None) -> Rejection:
     counts = np.rint(program.weights[order] * task.samples).astype(np.int64)
     draws = np.clip(task.dropped - (np.cumsum(counts) - counts), 0, counts)
     which = order[draws > 0]
-    within = bool((costs.upper <= task.beta * costs.lower + 1e-7 * (1 + np.abs(costs.upper))).all())
+    within = bool((costs.upper - task.beta * costs.lower <= 1e-7 * np.abs(costs.upper).max()).all())
     return Rejection(which, draws[draws > 0], costs.upper[which], within)

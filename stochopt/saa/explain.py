@@ -6,6 +6,7 @@ from stochopt import stop
 from stochopt.errors import StochoptError, listing
 from stochopt.parallel.pool import Pool
 from stochopt.program import transforms
+from stochopt.program.conditioning import conditioned
 from stochopt.program.extensive import extensive_form
 from stochopt.program.linear import Linear
 from stochopt.program.twostage import Program
@@ -67,7 +68,8 @@ def _conflict(linear: Linear, columns: list[str], rows: list[str]) -> str:
 
 
 def _unbounded(program: Program, model: Model, draws: Draws, pool: Pool) -> str | None:
-    if (found := descent(program, pool)) is None:
+    scaled, scaling = conditioned(program)
+    if (found := descent(scaled, pool)) is None:
         return None
     directions, x = found
     # Name the recourse's own escape where it has one: the first stage may only be along for the ride.
@@ -79,8 +81,10 @@ def _unbounded(program: Program, model: Model, draws: Draws, pool: Pool) -> str 
     one = transforms.directions(_rebuilt(directions, model, draws, [k]))
     shared = model.first.width
     own = one.recourse.names[shared:]
-    y = Evaluator(one).costs(ray[:shared], keep=len(own)).points[0]
-    moves = {"now": np.array(model.first.names)[np.abs(ray[:shared]) > 1e-9], "later": np.array(own)[np.abs(y) > 1e-9]}
+    ray = scaling.invert(ray[:shared])
+    ray /= np.abs(ray).max(initial=0.0) or 1.0
+    y = Evaluator(one).costs(ray, keep=len(own)).points[0]
+    moves = {"now": np.array(model.first.names)[np.abs(ray) > 1e-9], "later": np.array(own)[np.abs(y) > 1e-9]}
     parts = [listing(f'"{name}"' for name in moves["now"]) + " in the first stage"] if len(moves["now"]) else []
     if len(moves["later"]):
         parts.append(listing(f'"{name}"' for name in moves["later"]) + f" in {draws.label(directions.number(k))}")

@@ -1,19 +1,20 @@
 """The recourse behind a result, solved when it is asked for."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
 
-from stochopt.errors import OptionError
+from stochopt.errors import OptionError, StochoptWarning
 from stochopt.problem import Problem
 from stochopt.program.linear import Floats, Ints
 from stochopt.results.record import Frozen
 from stochopt.results.result import Recourse
 from stochopt.saa.decisions import named
 from stochopt.scenarios.sample import Sample
-from stochopt.solvers.evaluator import Evaluator
+from stochopt.solvers.evaluator import Bracket, Evaluator
 from stochopt.solvers.highs import scheduler_kept
 
 _BLOCK = 2000
@@ -54,5 +55,8 @@ class SolvedSample:
             costs = Evaluator(program).costs(self.x, keep=program.recourse.width - len(self.x))
         for i, k in enumerate(place):
             values = named(program.recourse, costs.points[k], len(self.x)) if np.isfinite(costs.upper[k]) else Frozen()
+            if Bracket(costs.lower[k], costs.upper[k]).open:
+                better = f"the best recourse may reach {program.sign * costs.lower[k]:.7g}"
+                warnings.warn(f"In {draws.label(i)} the MIP's gap stayed open: {better}.", StochoptWarning, 2)
             cost = program.sign * float(costs.upper[k]) + 0.0
             yield Recourse(draws.name(i), draws.scenario(i), cost, values, float(weights[i]))

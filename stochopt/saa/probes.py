@@ -11,8 +11,7 @@ from stochopt.program import transforms
 from stochopt.program.linear import Floats, Ints, Linear
 from stochopt.program.twostage import Program
 from stochopt.saa.structure import log_size, wide_variables
-from stochopt.solvers.direct import solve_linear
-from stochopt.solvers.evaluator import Evaluator
+from stochopt.solvers.evaluator import Evaluator, solve_stage
 
 _ENUMERABLE = 256
 _MOST_AXES, _VERTICES = 20, 6
@@ -62,7 +61,7 @@ def _candidates(program: Program) -> Iterator[Floats]:
     lower, upper = np.maximum(first.lower, origin - np.ceil(reach)), np.minimum(first.upper, origin + np.ceil(reach))
     rng = np.random.default_rng(0)
     for cost in (-np.ones(first.width), *rng.normal(size=(_VERTICES, first.width))):
-        if (x := solve_linear(replace(first, cost=cost, lower=lower, upper=upper), gap=0.5).x) is not None:
+        if (x := solve_stage(replace(first, cost=cost, lower=lower, upper=upper), gap=0.5).x) is not None:
             yield x
     for j in rng.permutation(first.width)[:_MOST_AXES]:
         for value in (origin[j] + 1, origin[j] - 1, upper[j], lower[j]):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from stochopt.errors import NUMERICS, SolverError
 from stochopt.program.linear import Floats
 from stochopt.solvers.direct import closed
 
@@ -45,6 +46,17 @@ class Bounds:
         if lower > self.lower:
             self.lower = lower
             self.note(lower, self.upper)
+
+    def check(self, status: Status | None) -> None:
+        """Raise if a method's verdict or bound contradicts the cost of the incumbent."""
+        lower = math.inf if status == "infeasible" else self.lower
+        if self.x is not None and lower - self.upper > 1e-5 * abs(self.upper) + 1e4 * self.margin:
+            raise SolverError(f"HiGHS gave a bound that a known decision beats. {NUMERICS}")
+
+    def withdraw_bound(self) -> None:
+        """After a numerical failure, no bound from that method can be trusted. The incumbent was checked, and stays."""
+        self.lower = -math.inf
+        self._history = [(seconds, -math.inf, upper) for seconds, _, upper in self._history]
 
     def beaten(self, lower: float) -> bool:
         """Whether nothing with this lower bound is worth looking at."""

@@ -12,12 +12,11 @@ from stochopt.program import transforms
 from stochopt.program.extensive import extensive_form
 from stochopt.program.linear import Floats, Ints, Linear
 from stochopt.program.twostage import Program
-from stochopt.solvers.direct import solve_linear
-from stochopt.solvers.evaluator import Evaluator
+from stochopt.solvers.evaluator import Evaluator, solve_stage
 
 
 def feasible_point(linear: Linear) -> Floats | None:
-    answer = solve_linear(replace(linear, cost=np.zeros(linear.width)))
+    answer = solve_stage(replace(linear, cost=np.zeros(linear.width)))
     if answer.status == "stopped" and answer.x is None:
         raise stop.Stopped
     return answer.x
@@ -26,7 +25,7 @@ def feasible_point(linear: Linear) -> Floats | None:
 def hopeless_scenarios(program: Program, pool: Pool) -> Ints:
     """The scenarios that are infeasible whatever is decided."""
     alone = transforms.with_hindsight(transforms.without_costs(program))
-    return np.flatnonzero(Evaluator(alone, pool).costs(np.zeros(0)).upper == np.inf)
+    return np.flatnonzero(Evaluator(alone, pool).costs(np.zeros(0)).lower == np.inf)
 
 
 def clashing_scenarios(program: Program, pool: Pool) -> list[int]:
@@ -40,7 +39,7 @@ def clashing_scenarios(program: Program, pool: Pool) -> list[int]:
 
     chosen = [0]
     while (x := decision(chosen)) is not None:
-        failing = np.setdiff1d(np.flatnonzero(evaluator.costs(x).upper == np.inf), chosen)
+        failing = np.setdiff1d(np.flatnonzero(evaluator.costs(x).lower == np.inf), chosen)
         if not len(failing):
             return []
         chosen.append(int(failing[len(failing) // 2]))

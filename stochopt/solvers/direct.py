@@ -9,11 +9,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from stochopt import stop
-from stochopt.errors import SolverError
+from stochopt.errors import NUMERICS, SolverError
 from stochopt.program.linear import Floats, Linear
 from stochopt.solvers.highs import Highs, Watcher
 
 _GRACE = 0.4  # seconds that HiGHS gets to notice a stop
+_MOST_NODES = 200  # of our own branching on one MIP. Each is a whole solve; past this the gap is left open.
 
 
 class Answer(NamedTuple):
@@ -33,15 +34,55 @@ def closed(lower: float, upper: float, gap: float, margin: float = 0.0) -> bool:
 def solve_linear(
     linear: Linear, gap: float = 0.0, margin: float = 0.0, watcher: Watcher | None = None, **options: Any
 ) -> Answer:
-    best = Answer("stopped")
+    """The status is "stopped" wherever the gap is still open, whether time or accuracy ran out.
+
+    A big-M times an integer that is off by the tolerance lets HiGHS cheat. Then we branch on that variable ourselves.
+    """
+    answer, suspect = _solve_checked(linear, gap, margin, watcher, options)
+    if suspect is None:
+        return answer
+    best, floor = answer, math.inf  # the floor is the least bound among the finished nodes
+    nodes = _children(linear, suspect, answer.lower)
+    for _ in range(_MOST_NODES):
+        if not nodes or stop.current().due:
+            break
+        bound, node = nodes.pop()
+        if not closed(bound, best.upper, gap, margin):
+            answer, suspect = _solve_checked(node, gap, margin, None, options)
+            best, bound = min(best, answer, key=lambda each: each.upper), max(bound, answer.lower)
+            if suspect is not None:
+                nodes += _children(node, suspect, bound)
+                continue
+        floor = min(floor, bound)
+    lower = min(floor, best.upper, *(bound for bound, _ in nodes))
+    if math.isinf(lower) and lower == best.upper:
+        return Answer("infeasible" if lower > 0 else "unbounded", lower, lower)
+    if best.x is None and not stop.current().due:
+        raise _broken_solution()
+    return best._replace(status="optimal" if closed(lower, best.upper, gap, margin) else "stopped", lower=lower)
+
+
+def _children(linear: Linear, suspect: tuple[int, float], bound: float) -> list[tuple[float, Linear]]:
+    j, value = suspect
+    at = np.arange(linear.width) == j
+    down = replace(linear, upper=np.where(at, math.floor(value), linear.upper))
+    up = replace(linear, lower=np.where(at, math.floor(value) + 1, linear.lower))
+    return [(bound, child) for child in (down, up) if child.lower[j] <= child.upper[j]]
+
+
+def _solve_checked(
+    linear: Linear, gap: float, margin: float, watcher: Watcher | None, options: dict[str, Any]
+) -> tuple[Answer, tuple[int, float] | None]:
+    """HiGHS's answer as far as it can be confirmed; and the column and value of an integer that it leant on, if any."""
+    best, suspect = Answer("stopped"), None
     for remedy in ({}, {"presolve": "off", "mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}):
         highs = Highs(linear, watcher=watcher, **{**options, **remedy})
         outcome = highs.solve_once(gap, margin)
         if outcome == "infeasible" and best.x is None:
-            return Answer("infeasible", math.inf)
+            return Answer("infeasible", math.inf), None
         if outcome in ("unbounded", "infeasible or unbounded") and linear.cost.any():
             status = solve_linear(replace(linear, cost=np.zeros(linear.width)), **options).status
-            return Answer("unbounded", upper=-math.inf) if status == "optimal" else _without_solution(status)
+            return Answer("unbounded", upper=-math.inf) if status == "optimal" else _without_solution(status), None
         if outcome not in ("optimal", "stopped"):
             continue
         # An LP has no dual bound until it is solved; HiGHS reports 0 for it.
@@ -51,18 +92,30 @@ def solve_linear(
             best = best._replace(upper=linear.value(x), x=x)
         best = best._replace(lower=min(best.upper, max(best.lower, lower)))
         if outcome == "stopped":
-            return best
+            return best, None
         # Rounding must not have cost more than the solver's own tolerances explain.
         if x is not None and best.upper - highs.objective <= 1e-6 * (np.abs(linear.cost) @ np.abs(x) + highs.unit):
             exact = closed(best.lower, best.upper, 0.0, 1e-9 * highs.unit)
-            return best._replace(status="optimal", lower=best.upper if exact else best.lower)
-    if best.x is not None:
-        return best
-    if outcome != "optimal":
-        raise highs.failure()
-    raise SolverError(
-        "HiGHS called a solution optimal that breaks a constraint once its integers are rounded. The usual cause "
-        "is a huge big-M: make it as small as the model allows."
+            return best._replace(status="optimal", lower=best.upper if exact else best.lower), None
+        suspect = _most_leant_on(linear, highs.values()) or suspect
+    if best.x is not None or suspect is not None:
+        return best, suspect
+    raise _broken_solution() if outcome == "optimal" else highs.failure()
+
+
+def _most_leant_on(linear: Linear, raw: Floats) -> tuple[int, float] | None:
+    """The integer variable whose rounding moves its rows the most."""
+    weight = np.abs(linear.cost) + np.bincount(linear.cols, np.abs(linear.entries), linear.width)
+    moved = np.abs(raw - np.round(raw)) * weight * (linear.integer & (linear.lower < linear.upper))
+    if not moved.any():
+        return None
+    j = int(moved.argmax())
+    return j, float(np.clip(raw[j], linear.lower[j], linear.upper[j] - 0.5))
+
+
+def _broken_solution() -> SolverError:
+    return SolverError(
+        f"HiGHS called a solution optimal that breaks a constraint once its integers are rounded. {NUMERICS}"
     )
 
 

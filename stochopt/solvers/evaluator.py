@@ -1,94 +1,64 @@
-"""The recourse of every scenario at a first-stage decision. Solving, evaluating and checking all go through here."""
+"""What a decision costs, in the user's units. Every analysis, the checks and the rejection ranking go through here.
+
+A MIP may not close, so no cost is ever one number: callers say whether they need the lower or the upper bound.
+"""
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
-from stochopt.parallel.pool import Pool, Shared
-from stochopt.program.linear import Floats, Ints
+from stochopt.parallel.pool import Pool
+from stochopt.program.conditioning import conditioned
+from stochopt.program.linear import Floats, Linear
+from stochopt.program.transforms import single_stage
 from stochopt.program.twostage import Program
-from stochopt.solvers.relaxations import Relaxations, Warm
-from stochopt.solvers.subproblems import Chunk, Costs, Cut, chunk_costs, chunk_cuts, scenario_cost
+from stochopt.solvers.direct import Answer, solve_linear
+from stochopt.solvers.oracle import RecourseOracle, unsettled
+from stochopt.solvers.subproblems import Costs
 
-_CHUNK_NUMBERS = 60_000  # a chunk's arrays stay in the processor's cache
-_SMALLEST_CHUNK = 16
+_CLOSED = 1e-6  # a relative gap that the solver's tolerances explain
 
 
-class Cuts(NamedTuple):
-    """The relaxed recourse at x: each group's weighted cost (inf where unknown) and slope."""
+class Bracket(NamedTuple):
+    """Bounds on one cost."""
 
-    values: Floats
-    slopes: Floats
-    infeasible: list[Cut]
-    unbounded: bool
+    lower: float
+    upper: float
+
+    @property
+    def open(self) -> bool:
+        return self.lower < self.upper and not self.upper - self.lower <= _CLOSED * abs(self.lower)
 
 
 class Evaluator:
     def __init__(self, program: Program, pool: Pool | None = None) -> None:
-        self.program, self._pool = program, pool or Pool()
-        relaxations = Relaxations(program)
-        self._shared = Shared(relaxations)
-        self.only_bounds_move = relaxations.only_bounds_move
-        # Chunks depend on the problem alone, so the numbers are the same for any number of workers.
-        size = max(_SMALLEST_CHUNK, _CHUNK_NUMBERS // (1 + relaxations.inner.width + relaxations.inner.height))
-        count = -(-len(program) // size)
-        count += count % 2 if count > 1 else 0
-        self._spans = list(pairwise(np.linspace(0, len(program), count + 1).astype(int).tolist()))
-        self._warm = [Warm()] * len(self._spans)
-
-    def _chunks(self, x: Floats) -> list[Chunk]:
-        return [Chunk(start, end, x, warm) for (start, end), warm in zip(self._spans, self._warm, strict=True)]
-
-    def cuts(self, x: Floats, groups: int) -> Cuts:
-        parts = self._pool.map(chunk_cuts, [(chunk, groups) for chunk in self._chunks(x)], self._shared)
-        self._warm = [part.warm for part in parts]
-        values, slopes = np.zeros(groups), np.zeros((groups, len(x)))
-        for part in parts:
-            span = slice(part.first_group, part.first_group + len(part.values))
-            values[span] += part.values
-            slopes[span] += part.slopes
-        infeasible = [part.infeasible for part in parts if part.infeasible is not None]
-        return Cuts(values, slopes, infeasible, any(part.unbounded for part in parts))
-
-    def screen(self, x: Floats, keep: int = 0, rough: bool = False) -> Costs:
-        """Quick bounds, which are exact for continuous recourse.
-
-        `keep` asks for that many columns of each solution, and `rough` for some solution to every MIP.
-        """
-        parts = self._pool.map(chunk_costs, [(chunk, keep, rough) for chunk in self._chunks(x)], self._shared)
-        self._warm = [warm for _, warm in parts]
-        return Costs(*(np.concatenate(arrays) for arrays in zip(*(costs for costs, _ in parts), strict=True)))
-
-    def refine(
-        self,
-        x: Floats,
-        costs: Costs,
-        which: Ints,
-        gap: float = 0.0,
-        margin: float = 0.0,
-        count: Callable[[int], None] | None = None,
-    ) -> None:
-        """Solve these scenarios' MIPs, and tighten `costs` in place."""
-        tasks = [(k, x, gap, margin, costs.points.shape[1]) for k in which.tolist()]
-        for k, (lower, upper, point) in zip(
-            which, self._pool.map(scenario_cost, tasks, self._shared, count), strict=True
-        ):
-            if upper < costs.upper[k]:
-                costs.upper[k], costs.points[k] = upper, point
-            costs.lower[k] = min(max(costs.lower[k], lower), costs.upper[k])
+        self.program = program
+        scaled, self._scaling = conditioned(program)
+        self._oracle = RecourseOracle(scaled, pool)
 
     def costs(self, x: Floats, gap: float = 0.0, keep: int = 0, tell: Callable[[str], None] | None = None) -> Costs:
-        """Every scenario's cost, to within the relative gap."""
-        costs = self.screen(x, keep)
+        """Bounds on each scenario's recourse cost, within the relative gap where its MIP closes.
+
+        `keep` asks for that many columns of each solution.
+        """
+        scaling, x = self._scaling, self._scaling.scaled(x)
+        costs = self._oracle.screen(x, keep)
         which = unsettled(costs, gap=gap)
-        self.refine(x, costs, which, gap, count=(lambda n: tell(f"{n:,} of {len(which):,} MIPs")) if tell else None)
-        return costs
+        count = (lambda n: tell(f"{n:,} of {len(which):,} MIPs")) if tell else None
+        self._oracle.refine(x, costs, which, gap, count=count)
+        # What is left between bounds that meet is rounding, which must not turn up as a gap.
+        lower = costs.upper.copy()
+        which = unsettled(costs, margin=1e-9)
+        lower[which] = costs.lower[which]
+        return Costs(lower * scaling.cost, costs.upper * scaling.cost, scaling.invert(costs.points, len(x)))
+
+    def total(self, x: Floats, gap: float = 0.0) -> Bracket:
+        """Bounds on the first stage's cost plus the expected recourse cost."""
+        costs = self.costs(x, gap)
+        return Bracket(self.program.total(x, costs.lower), self.program.total(x, costs.upper))
 
 
-def unsettled(costs: Costs, gap: float = 0.0, margin: float = 0.0) -> Ints:
-    """The scenarios whose bounds are further apart than both the relative gap and the absolute margin."""
-    with np.errstate(invalid="ignore"):
-        near = costs.upper - costs.lower <= np.maximum(margin, max(gap, 1e-9) * np.abs(costs.upper))
-    return np.flatnonzero((costs.lower < costs.upper) & ~(near & np.isfinite(costs.upper)))
+def solve_stage(linear: Linear, gap: float = 0.0) -> Answer:
+    """Solve one LP or MIP that is in the user's units."""
+    program, scaling = conditioned(single_stage(linear))
+    status, lower, upper, x = solve_linear(program.recourse, gap)
+    return Answer(status, lower * scaling.cost, upper * scaling.cost, None if x is None else scaling.invert(x))

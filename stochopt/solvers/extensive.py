@@ -18,7 +18,7 @@ def solve_extensive(program: Program, bounds: Bounds) -> Status | None:
     answer = solve_promptly(scaled, bounds.gap, lambda lower, upper, _: bounds.note(lower / scale, upper / scale))
     if answer.status in ("infeasible", "unbounded"):
         return answer.status
-    bounds.lower = answer.lower / scale
+    bounds.lower = max(bounds.lower, answer.lower / scale)
     if answer.x is not None:
         bounds.offer(answer.x[: program.first.width].copy(), answer.upper / scale)
     return None

@@ -9,7 +9,7 @@ from highspy import _core as core
 from scipy import sparse
 
 from stochopt import stop
-from stochopt.errors import SolverError
+from stochopt.errors import NUMERICS, SolverError
 from stochopt.program.linear import Floats, Ints, Linear, cost_unit
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "infeasible or unbounded", "stopped", "failed"]
@@ -84,7 +84,7 @@ class Highs:
     def _do(self, name: str, *arguments: Any) -> None:
         if getattr(self._highs, name)(*arguments) == core.HighsStatus.kError:
             what = f"the option {arguments[0]} = {arguments[1]!r}" if name == "setOptionValue" else f"the call {name}"
-            raise SolverError(f"HiGHS refused {what}. Numbers of very different sizes are the usual cause.")
+            raise SolverError(f"HiGHS refused {what}. {NUMERICS}")
 
     def _options(self, **options: Any) -> None:
         for name, value in options.items():
@@ -115,8 +115,13 @@ class Highs:
         return self._run()
 
     def solve(self) -> Outcome:
-        """Solve an LP from the last basis, and from scratch if that fails. Raises Stopped when time is up."""
+        """Solve an LP from the last basis. Raises Stopped when time is up.
+
+        Only an optimum is taken from a warm start: "infeasible" and "unbounded" must be confirmed from a cold one.
+        """
         outcome = self._run()
+        if outcome in ("infeasible", "unbounded"):
+            outcome = "failed"
         for remedy in ({}, {"presolve": "on"}, {"simplex_strategy": 4}):
             if outcome not in ("failed", "infeasible or unbounded"):
                 break
@@ -140,10 +145,7 @@ class Highs:
 
     def failure(self) -> SolverError:
         status = self._highs.modelStatusToString(self._highs.getModelStatus())
-        return SolverError(
-            f'HiGHS ended with the status "{status}". The usual cause is numbers of very different sizes, such as a '
-            "huge big-M or penalty: change the units, or make it smaller."
-        )
+        return SolverError(f'HiGHS ended with the status "{status}". {NUMERICS}')
 
     @property
     def objective(self) -> float:
@@ -165,6 +167,8 @@ class Highs:
 
     def basic(self) -> Ints | None:
         """The basic variables: column j as j, and row i as width + i."""
+        if not self._highs.getNumNz():  # asking would crash the process
+            return None
         status, basic = self._highs.getBasicVariables()
         return np.where(basic >= 0, basic, self.width - 1 - basic) if status == core.HighsStatus.kOk else None
 

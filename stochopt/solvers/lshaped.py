@@ -14,8 +14,8 @@ from stochopt.program.linear import Floats, Linear
 from stochopt.program.twostage import Program
 from stochopt.solvers.bounds import Bounds, Status
 from stochopt.solvers.direct import solve_linear
-from stochopt.solvers.evaluator import Evaluator
 from stochopt.solvers.master import Master
+from stochopt.solvers.oracle import RecourseOracle
 from stochopt.solvers.tree import Tree
 from stochopt.solvers.trust import Descends, relax
 
@@ -48,15 +48,15 @@ def solve_lshaped(program: Program, bounds: Bounds, pool: Pool) -> Status | None
 
 
 def _solve(program: Program, bounds: Bounds, pool: Pool) -> None:
-    evaluator = Evaluator(program, pool)
+    oracle = RecourseOracle(program, pool)
     if not program.first.integer.any() and not program.integer_recourse:
-        _root(Master(program.first, _groups(program), program.unit), evaluator, bounds, pool)
+        _root(Master(program.first, _groups(program), program.unit), oracle, bounds, pool)
         return
     master = Master(program.first, min(len(program), _TREE_GROUPS), program.unit)
-    tree = Tree(master, evaluator, bounds)
+    tree = Tree(master, oracle, bounds)
     enough = _ROOT_GAP if len(program) < _THINNING * _SMALLEST_SUBSET else _DEAR_ROOT_GAP
     root = Bounds(max(bounds.gap, enough), bounds.margin, lambda lower, _: bounds.prove(lower))
-    _root(master, evaluator, root, pool, tree.try_rounding)
+    _root(master, oracle, root, pool, tree.try_rounding)
     bounds.prove(root.lower)
     if root.x is not None:
         tree.search(root.x)
@@ -69,10 +69,10 @@ def _groups(program: Program) -> int:
 
 
 def _root(
-    master: Master, evaluator: Evaluator, bounds: Bounds, pool: Pool, hint: Callable[[Floats], None] | None = None
+    master: Master, oracle: RecourseOracle, bounds: Bounds, pool: Pool, hint: Callable[[Floats], None] | None = None
 ) -> None:
     """Cut until the master has the relaxation's optimum within the gap. `hint` hears the starting point."""
-    program = evaluator.program
+    program = oracle.program
     start, radius = _start(master, program, bounds, pool)
     if start is None:
         start, radius = _relaxed_optimum(replace(program.first, cost=np.zeros(program.first.width))), 1.0
@@ -81,7 +81,7 @@ def _root(
         return
     if hint:
         hint(start)
-    relax(master, evaluator, start, radius, bounds, lambda: descent(program, pool) is not None)
+    relax(master, oracle, start, radius, bounds, lambda: descent(program, pool) is not None)
 
 
 def _start(master: Master, program: Program, bounds: Bounds, pool: Pool) -> tuple[Floats | None, float]:
@@ -92,7 +92,7 @@ def _start(master: Master, program: Program, bounds: Bounds, pool: Pool) -> tupl
     subset, rough = transforms.thinned(program, _THINNING), Bounds(max(bounds.gap, 1e-4), bounds.margin)
     small = Master(program.first, min(master.groups, _groups(subset)), program.unit)
     try:
-        _root(small, Evaluator(subset, pool), rough, pool)
+        _root(small, RecourseOracle(subset, pool), rough, pool)
     except Descends:
         return None, 1.0
     master.exclude(small.feasibility_cuts())  # these hold for the whole, as the other cuts do not

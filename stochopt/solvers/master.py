@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from stochopt.program.linear import Floats, Linear
-from stochopt.solvers.evaluator import Cuts
 from stochopt.solvers.grid import Grid
 from stochopt.solvers.highs import Highs
+from stochopt.solvers.oracle import Cuts
 from stochopt.solvers.subproblems import Cut
 
 _ENUMERATED_BITS, _GRIDS_KEPT = 7, 256
 _IDLE_SOLVES = 10  # a cut that has been slack this long may leave the LP; it returns if it is violated again
+_ESTIMATE_SIZE = 2.0**12  # larger estimates make rounding pass for infeasibility; smaller ones blur the bound
+_SIZE_SLACK = 16  # how far the size may drift before the LP is rebuilt, which loses its basis
+_LARGEST_CUT = 2.0**24  # a row's numbers are brought under this, by a divisor no greater, so the estimate stays in it
 
 
 class Proposal(NamedTuple):
@@ -26,23 +29,40 @@ class Proposal(NamedTuple):
 class Master:
     def __init__(self, first: Linear, groups: int, unit: float) -> None:
         self.first, self.groups = first, groups
-        self._scale = unit / groups  # an estimate is held in these units, in which it is about one scenario's cost
-        self._highs = Highs(
-            replace(
-                first,
-                cost=np.concatenate([first.cost, np.full(groups, self._scale)]),
-                lower=np.concatenate([first.lower, np.zeros(groups)]),
-                upper=np.concatenate([first.upper, np.zeros(groups)]),
-            ),
-            relax=True,
-            presolve="off",
-        )
+        # An estimate is held in these units, in which it is about one scenario's cost, unless that is huge.
+        self._scale = self._finest_scale = unit / groups
+        self._least_cost = math.inf  # among the points that cuts were taken at
         self._estimated = np.zeros(groups, dtype=bool)  # until its first cut, a group's estimate is held at 0
         # Every cut so far says estimate[group] ≥ slope·x + intercept. The group is -1 in a feasibility cut.
         self._slopes, self._intercepts = np.zeros((0, first.width)), np.zeros(0)
         self._group = np.zeros(0, dtype=int)
+        self._build()
+
+    def _build(self) -> None:
+        """Start the LP afresh. Cuts return to it as they are violated."""
+        first, free = self.first, np.where(self._estimated, np.inf, 0.0)
+        linear = replace(
+            first,
+            cost=np.concatenate([first.cost, np.full(self.groups, self._scale)]),
+            lower=np.concatenate([first.lower, -free]),
+            upper=np.concatenate([first.upper, free]),
+        )
+        self._highs = Highs(linear, relax=True, presolve="off")
         self._grids: dict[bytes, Grid] = {}  # the most recently used last
         self._loaded, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+
+    def _follow_size(self, x: Floats, values: Floats) -> None:
+        """Keep the estimates near the best point of a size that HiGHS's absolute tolerances suit."""
+        if not (cost := self.first.value(x) + values.sum()) < self._least_cost:
+            return
+        self._least_cost = cost
+        wanted = max(self._finest_scale, float(np.abs(values).mean()) / _ESTIMATE_SIZE)
+        if not 1 / _SIZE_SLACK < wanted / self._scale < _SIZE_SLACK:
+            factor = 2.0 ** round(math.log2(wanted / self._scale))
+            self._scale *= factor
+            self._slopes[self._group >= 0] /= factor
+            self._intercepts[self._group >= 0] /= factor
+            self._build()
 
     @property
     def complete(self) -> bool:
@@ -54,6 +74,7 @@ class Master:
 
     def learn(self, x: Floats, cuts: Cuts) -> bool:
         """Take in the cuts that x violates. Returns whether there were any."""
+        self._follow_size(x, cuts.values)
         values, slopes = cuts.values / self._scale, cuts.slopes / self._scale
         known = np.full(self.groups + 1, -np.inf)
         np.maximum.at(known, self._group, self._slopes @ x + self._intercepts)
@@ -77,10 +98,16 @@ class Master:
         self._group = np.concatenate([self._group, group])
         self._load(np.arange(len(self._group) - len(group), len(self._group)))
 
+    def _rows(self, which: np.ndarray) -> tuple[Floats, Floats]:
+        """These cuts' coefficients and lower limits. One from a far costlier point than the best is scaled down."""
+        rows = np.hstack([-self._slopes[which], self._group[which, None] == np.arange(self.groups)])
+        size = np.maximum(np.abs(rows).max(axis=1, initial=0.0), np.abs(self._intercepts[which]))
+        divisor = np.where(self._group[which] < 0, 1.0, np.clip(size / _LARGEST_CUT, 1.0, _LARGEST_CUT))
+        return rows / divisor[:, None], self._intercepts[which] / divisor
+
     def _load(self, which: np.ndarray) -> None:
         if len(which):
-            estimates = self._group[which, None] == np.arange(self.groups)
-            self._highs.add_rows(np.hstack([-self._slopes[which], estimates]), self._intercepts[which])
+            self._highs.add_rows(*self._rows(which))
             self._loaded = np.concatenate([self._loaded, which])
             self._idle = np.concatenate([self._idle, np.zeros(len(which), dtype=int)])
 
@@ -125,7 +152,7 @@ class Master:
     def as_mip(self) -> Linear:
         """With every cut so far, and with the first stage's integrality."""
         first, free = self.first, np.full(self.groups, np.inf)
-        cuts = np.hstack([-self._slopes, self._group[:, None] == np.arange(self.groups)])
+        cuts, limits = self._rows(np.arange(len(self._group)))
         rows, cols = np.nonzero(cuts)
         return replace(
             first,
@@ -133,7 +160,7 @@ class Master:
             lower=np.concatenate([first.lower, -free]),
             upper=np.concatenate([first.upper, free]),
             integer=np.concatenate([first.integer, np.zeros(self.groups, dtype=bool)]),
-            row_lower=np.concatenate([first.row_lower, self._intercepts]),
+            row_lower=np.concatenate([first.row_lower, limits]),
             row_upper=np.concatenate([first.row_upper, np.full(len(cuts), np.inf)]),
             rows=np.concatenate([first.rows, first.height + rows]),
             cols=np.concatenate([first.cols, cols]),

@@ -1,18 +1,22 @@
 """Choose a method, and run it."""
 
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from stochopt import stop
-from stochopt.errors import OptionError
+from stochopt.errors import OptionError, SolverError, StochoptError, TooLargeError
 from stochopt.parallel.pool import Pool
+from stochopt.program import risk
+from stochopt.program.conditioning import conditioned
 from stochopt.program.twostage import Program
 from stochopt.solvers.bounds import Bounds, Listener, Solution
+from stochopt.solvers.direct import closed
 from stochopt.solvers.extensive import solve_extensive
 from stochopt.solvers.lshaped import obstacle, solve_lshaped
 
 METHODS = ("auto", "extensive", "lshaped")
+_STALLED = 1e-6  # a gap this small is rounding, which a second method would take long over and not close either
 
 
 def choose(program: Program, method: str, scenarios: int | None = None) -> str:
@@ -42,15 +46,52 @@ def _pays(program: Program, scenarios: int) -> bool:
 
 
 def minimise(
-    program: Program, gap: float, method: str = "auto", pool: Pool | None = None, listener: Listener | None = None
+    program: Program,
+    gap: float,
+    method: str = "auto",
+    pool: Pool | None = None,
+    listener: Listener | None = None,
+    cvar: tuple[float, float] | None = None,
 ) -> Solution:
-    """Solve to within the relative gap. If stopped, return the best decision and bound so far."""
-    method = choose(program, method)
-    bounds = Bounds(gap, 1e-9 * program.unit, listener)
-    status = None
-    with suppress(stop.Stopped):
-        if method == "extensive":
-            status = solve_extensive(program, bounds)
-        else:
-            status = solve_lshaped(program, bounds, pool or Pool())
-    return bounds.solution(method, status)
+    """Solve to within the relative gap. If stopped, return the best decision and bound so far.
+
+    `cvar` is a level and a weight. It is added after scaling, for it turns costs into coefficients.
+    """
+    scaled, scaling = conditioned(program)
+    scaled, unit = risk.apply(scaled, *cvar) if cvar else scaled, scaling.cost
+    methods = [choose(scaled, method)]
+    if method == "auto" and not obstacle(scaled):
+        methods.append("lshaped" if methods == ["extensive"] else "extensive")
+    bounds = Bounds(gap, 1e-9, listener and (lambda lower, upper: listener(lower * unit, upper * unit)))
+    found = _first_to_finish(methods, scaled, bounds, pool or Pool())
+    x = risk.invert(found.x) if cvar and found.x is not None else found.x
+    return replace(
+        found,
+        x=None if x is None else scaling.invert(x),
+        lower=found.lower * unit,
+        upper=found.upper * unit,
+        history=tuple((seconds, lower * unit, upper * unit) for seconds, lower, upper in found.history),
+    )
+
+
+def _first_to_finish(methods: list[str], program: Program, bounds: Bounds, pool: Pool) -> Solution:
+    """Try each method in turn, while they fail numerically or stall short of the gap. The incumbent is kept."""
+    failures: list[StochoptError] = []
+    for method in methods:
+        try:
+            status = solve_extensive(program, bounds) if method == "extensive" else solve_lshaped(program, bounds, pool)
+            bounds.check(status)
+        except stop.Stopped:
+            return bounds.solution(method)
+        except (SolverError, TooLargeError) as error:
+            if isinstance(error, TooLargeError) and method == methods[0]:
+                raise
+            if isinstance(error, SolverError):
+                bounds.withdraw_bound()
+            failures.append(error)
+            continue
+        if status or bounds.met or closed(bounds.lower, bounds.upper, _STALLED) or stop.current().due:
+            return bounds.solution(method, status)
+    if len(failures) == len(methods):
+        raise failures[0]
+    return bounds.solution(method)

@@ -9,13 +9,13 @@ from stochopt import stop
 from stochopt.program.linear import Floats
 from stochopt.solvers.bounds import Bounds
 from stochopt.solvers.direct import solve_linear
-from stochopt.solvers.evaluator import Evaluator
 from stochopt.solvers.master import Master
+from stochopt.solvers.oracle import RecourseOracle
 
 _POINTS_A_ROUND = 5
 
 
-def resolve_master(master: Master, evaluator: Evaluator, bounds: Bounds) -> None:
+def resolve_master(master: Master, oracle: RecourseOracle, bounds: Bounds) -> None:
     first = master.first
     found: list[Floats] = []
 
@@ -33,7 +33,7 @@ def resolve_master(master: Master, evaluator: Evaluator, bounds: Bounds) -> None
         for point in [] if answer.x is None else [answer.x, *found[-2:-_POINTS_A_ROUND:-1]]:
             stop.checkpoint()
             if first.admits(x := first.tidy(point[: first.width]), 1e-7):
-                cuts = evaluator.cuts(x, master.groups)
+                cuts = oracle.cuts(x, master.groups)
                 learnt |= master.learn(x, cuts)
                 bounds.offer(x, first.value(x) + cuts.values.sum())
         stop.checkpoint()

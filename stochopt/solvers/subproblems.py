@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochopt import stop
-from stochopt.errors import SolverError
+from stochopt.errors import NUMERICS, SolverError
 from stochopt.program.linear import Floats, Linear
 from stochopt.program.transforms import group_of
 from stochopt.program.twostage import Program
@@ -15,7 +15,6 @@ from stochopt.solvers.direct import Answer, solve_linear
 from stochopt.solvers.highs import Highs
 from stochopt.solvers.relaxations import Relaxations, Warm
 
-_UNITS = "Numbers of very different sizes are the usual cause."
 _TRIAL = 6
 _ROUGH_GAP = 0.5
 
@@ -65,7 +64,7 @@ def chunk_cuts(relaxations: Relaxations, task: tuple[Chunk, int]) -> ChunkCuts:
             widened[k] += 1
             if widened[k] > 3:
                 raise SolverError(
-                    f"In scenario {part.number(int(k))}: HiGHS cannot tell if the recourse is feasible. {_UNITS}"
+                    f"In scenario {part.number(int(k))}: HiGHS cannot tell if the recourse is feasible. {NUMERICS}"
                 )
             cut = _feasibility_cut(relaxations, part, k, x, lower[k], upper[k])
         if cut is not None or not (relaxed.values == np.inf).any():

@@ -13,11 +13,12 @@ from itertools import count
 import numpy as np
 
 from stochopt import stop
+from stochopt.errors import NUMERICS, SolverError
 from stochopt.program.linear import Floats
 from stochopt.program.transforms import averaged
 from stochopt.solvers.bounds import Bounds
-from stochopt.solvers.evaluator import Evaluator, unsettled
 from stochopt.solvers.master import Master
+from stochopt.solvers.oracle import RecourseOracle, unsettled
 from stochopt.solvers.rounds import resolve_master
 from stochopt.solvers.subproblems import Costs
 
@@ -42,20 +43,20 @@ class _Point:
 
 
 class Tree:
-    def __init__(self, master: Master, evaluator: Evaluator, bounds: Bounds) -> None:
-        self._master, self._evaluator, self._bounds = master, evaluator, bounds
-        self._first, self._program = master.first, evaluator.program
+    def __init__(self, master: Master, oracle: RecourseOracle, bounds: Bounds) -> None:
+        self._master, self._oracle, self._bounds = master, oracle, bounds
+        self._first, self._program = master.first, oracle.program
         self._heap: list[tuple[float, int, _Box | _Point]] = []
         self._order = count()
         self._hurried = True
         self._floor = math.inf  # the least bound among the nodes that were closed within the gap
         self._relaxed: dict[bytes, float] = {}  # the cost of each point seen, with its recourse relaxed
         self._approaches: dict[bytes, int] = {}
-        self._cutters = [evaluator]
-        if evaluator.only_bounds_move and len(self._program) >= 3 * master.groups:
+        self._cutters = [oracle]
+        if oracle.only_bounds_move and len(self._program) >= 3 * master.groups:
             # The relaxed cost is convex in the bounds, so by Jensen's inequality a group's mean scenario gives a
             # valid cut for the group. Most poor points fall to these, at a fraction of the price.
-            self._cutters.insert(0, Evaluator(averaged(self._program, master.groups)))
+            self._cutters.insert(0, RecourseOracle(averaged(self._program, master.groups)))
         self._points: dict[bytes, _Point] = {}
         # Pseudo-costs: the mean rise in the bound for a unit of distance, by side and column.
         self._rise, self._trials = np.zeros((2, self._first.width)), np.zeros((2, self._first.width))
@@ -73,7 +74,7 @@ class Tree:
                 return
             stop.checkpoint()
             if self._stuck:
-                return resolve_master(self._master, self._evaluator, self._bounds)
+                return resolve_master(self._master, self._oracle, self._bounds)
             if isinstance(node, _Box):
                 self._explore(bound, node)
             else:
@@ -95,6 +96,8 @@ class Tree:
         while not self._stuck:
             stop.checkpoint()
             value, raw = self._master.solve_whole(box.lower, box.upper, self._bounds.upper)
+            if value == -math.inf:
+                raise SolverError(f"HiGHS called a master LP unbounded whose relaxation has a bound. {NUMERICS}")
             self._learn_rise(box, value)
             bound = max(bound, value)
             if self._bounds.beaten(bound):
@@ -141,12 +144,12 @@ class Tree:
         self._approaches[x.tobytes()] = done + 1
         beside = x + _NUDGE * (self._core - x)
         self._master.learn(beside, self._cutters[done].cuts(beside, self._master.groups))
-        if self._program.integer_recourse and self._cutters[done] is self._evaluator:
+        if self._program.integer_recourse and self._cutters[done] is self._oracle:
             self._relaxed[x.tobytes()] = -math.inf
 
     def _visit(self, x: Floats) -> None:
         """Cut at a point whose integers are whole."""
-        cuts = self._evaluator.cuts(x, self._master.groups)
+        cuts = self._oracle.cuts(x, self._master.groups)
         self._master.learn(x, cuts)
         cost = self._relaxed[x.tobytes()] = self._first.value(x) + cuts.values.sum()
         if not self._program.integer_recourse:
@@ -162,10 +165,10 @@ class Tree:
                 self._offer_roughly(x)
 
     def _offer_roughly(self, x: Floats) -> None:
-        costs = self._evaluator.screen(x, rough=True)
+        costs = self._oracle.screen(x, rough=True)
         if np.isfinite(costs.upper).all():
             self._points[x.tobytes()] = _Point(x, costs)
-            self._bounds.offer(x, self._total(x, costs.upper))
+            self._bounds.offer(x, self._program.total(x, costs.upper))
 
     def _isolate(self, bound: float, box: _Box, x: Floats) -> None:
         """No cut removes x, so split the box into x and the rest."""
@@ -190,10 +193,10 @@ class Tree:
         x = point.x
         if point.costs is None:
             # A point that comes before all its rivals is likely the best, so a rough cost for it is worth having.
-            point.costs = self._evaluator.screen(x, rough=self._hurried)
+            point.costs = self._oracle.screen(x, rough=self._hurried)
             self._hurried = False
         else:
-            low, high = self._total(x, point.costs.lower), self._total(x, point.costs.upper)
+            low, high = self._program.total(x, point.costs.lower), self._program.total(x, point.costs.upper)
             margin = 0.0 if low <= 0 <= high < math.inf else 0.4 * self._bounds.gap * min(abs(low), abs(high))
             margin = margin / self._program.weights.sum() if math.isfinite(margin) else 0.0
             which = [k for k in unsettled(point.costs, margin=2 * margin) if point.tried.get(k, math.inf) > 2 * margin]
@@ -206,13 +209,10 @@ class Tree:
             # Those furthest from settled tend to take longest, so they start first.
             spread = point.costs.upper - point.costs.lower
             which = sorted(which[: point.portion], key=lambda k: -spread[k])
-            self._evaluator.refine(x, point.costs, np.array(which), margin=margin)
+            self._oracle.refine(x, point.costs, np.array(which), margin=margin)
             point.tried |= dict.fromkeys(which, margin)
-        self._bounds.offer(x, self._total(x, point.costs.upper))
-        self._push(self._total(x, point.costs.lower), point)
-
-    def _total(self, x: Floats, costs: Floats) -> float:
-        return self._first.value(x) + float(self._program.weights @ costs)
+        self._bounds.offer(x, self._program.total(x, point.costs.upper))
+        self._push(self._program.total(x, point.costs.lower), point)
 
 
 def _with(values: Floats, j: int, value: float) -> Floats:

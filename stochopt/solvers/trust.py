@@ -13,8 +13,8 @@ from stochopt import stop
 from stochopt.errors import SolverError
 from stochopt.program.linear import Floats
 from stochopt.solvers.bounds import Bounds
-from stochopt.solvers.evaluator import Evaluator
 from stochopt.solvers.master import Master, Proposal
+from stochopt.solvers.oracle import RecourseOracle
 
 _FAR, _TOO_FAR = 1e3, 1e18  # radii, in sizes of the starting point
 
@@ -24,7 +24,7 @@ class Descends(Exception):
 
 
 def relax(
-    master: Master, evaluator: Evaluator, start: Floats, radius: float, bounds: Bounds, has_ray: Callable[[], bool]
+    master: Master, oracle: RecourseOracle, start: Floats, radius: float, bounds: Bounds, has_ray: Callable[[], bool]
 ) -> None:
     """Work until the relaxation's `bounds` meet, or prove it infeasible."""
     first = master.first
@@ -38,7 +38,7 @@ def relax(
     while True:
         stop.checkpoint()
         rounds += 1
-        cuts = evaluator.cuts(x, master.groups)
+        cuts = oracle.cuts(x, master.groups)
         if cuts.unbounded:
             raise Descends
         learnt = master.learn(x, cuts)

@@ -1,0 +1,150 @@
+"""Choose a power of two as the unit of each row and column, in which the solver's absolute tolerances make sense.
+
+Equilibrating the matrix is not enough: a model in watts has the same matrix as one in megawatts. So rows and
+continuous columns that are joined by coefficients of ordinary size form a group, which shares one unit, and that unit
+follows the group's quantities: its limits, its bounds and the coefficients of its integer variables. Some of those
+are big-Ms or stand for infinity, and too coarse a unit hides real quantities in the tolerance. So the choice goes by
+medians, and errs towards the user's own unit.
+
+Sizes and units are base-2 logarithms throughout.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from stochopt.program.linear import ROUNDING_NOISE, Bools, Floats, Ints
+from stochopt.program.twostage import Program
+
+# Quantities between these sizes keep their unit. A narrower range would rescale models that solve well as they are.
+_SMALL, _LARGE = -3, 13
+_TARGET = 7  # the size that large quantities are brought to; small ones are brought to 0
+_HUGE = 20  # past this size, rounding in sums comes near the feasibility tolerance
+_ORDINARY = 7  # a coefficient further from 1 may convert between units, so it joins no group
+_UNBALANCED = 10  # a row or column is equilibrated if all its coefficients are this far from 1, on one side
+_SCENARIOS_READ = 5  # enough for uncertain data to outvote a constant that stands for infinity
+_HOPS = 4  # how many conversions away a group with no quantities of its own looks for some
+
+
+class _Quantities(NamedTuple):
+    line: Ints  # rows are numbered first, and columns after them
+    size: Floats
+    forcing: Bools  # it excludes zero, as a demand does, so it cannot be a stand-in for infinity
+
+
+def choose_units(program: Program) -> tuple[Floats, Floats]:
+    """The units of the rows, the first stage's leading, and of the columns. An integer column's is always 0."""
+    first, recourse = program.first, program.recourse
+    height = first.height + recourse.height
+    low, high = program.extremes("entries")
+    entries = np.concatenate([np.abs(first.entries), np.maximum(-low, high)])
+    real = entries > ROUNDING_NOISE
+    rows = np.concatenate([first.rows, first.height + recourse.rows])[real]
+    cols = height + np.concatenate([first.cols, recourse.cols])[real]
+    sizes = np.log2(entries[real])
+    integer = recourse.integer[cols - height]
+    units = np.zeros(height + recourse.width)
+
+    line, size, forcing = _limits_and_bounds(program)
+    found = _Quantities(
+        np.concatenate([line, rows[integer]]),
+        np.concatenate([size, sizes[integer]]),
+        np.concatenate([forcing, np.zeros(integer.sum(), dtype=bool)]),
+    )
+    if np.abs(sizes[~integer]).max(initial=0) > _ORDINARY or ((found.size < _SMALL) | (found.size > _LARGE)).any():
+        _equilibrate(units, rows, cols, sizes, integer, found)
+        rows, cols, sizes = rows[~integer], cols[~integer], sizes[~integer]
+        found = found._replace(size=found.size - units[found.line])
+        shifts = _group_shifts(len(units), rows, cols, sizes - units[rows] + units[cols], found)
+        # A row of integers alone is judged by its coefficients, which its equilibration has seen to.
+        units += np.where((np.arange(len(units)) >= height) | np.isin(np.arange(len(units)), rows), shifts, 0.0)
+    return units[:height], units[height:]
+
+
+def _limits_and_bounds(program: Program) -> _Quantities:
+    first, recourse = program.first, program.recourse
+    few = program.take(np.unique(np.linspace(0, len(program) - 1, _SCENARIOS_READ).astype(int)))
+    rows = first.height + np.arange(recourse.height)
+    cols = first.height + recourse.height + np.arange(recourse.width)
+    lines, values = [], []
+    for side, sign in (("lower", 1.0), ("upper", -1.0)):
+        lines.append(np.arange(first.height))
+        values.append(sign * getattr(first, f"row_{side}"))
+        for field, line, counts in ((f"row_{side}", rows, slice(None)), (side, cols, ~recourse.integer)):
+            table = few.dense(field)[: len(few) if field in few.changes else 1]
+            if field in program.changes:  # a limit that is nearly always zero shows only in its extremes
+                seen = (np.isfinite(table) & (table != 0)).any(axis=0)
+                table = np.vstack([table, np.where(seen, 0.0, program.extremes(field))])
+            lines.append(np.tile(line[counts], len(table)))
+            values.append(sign * table[:, counts].ravel())
+    line, value = np.concatenate(lines), np.concatenate(values)
+    real = np.isfinite(value) & (np.abs(value) > ROUNDING_NOISE)
+    return _Quantities(line[real], np.log2(np.abs(value[real])), value[real] > 0)
+
+
+def _equilibrate(units: Floats, rows: Ints, cols: Ints, sizes: Floats, integer: Bools, found: _Quantities) -> None:
+    """Set the unit of each row, and then column, whose coefficients are all huge or all tiny."""
+    count = len(units)
+    coarsest = np.maximum(_least(found.line, found.size, count) - _SMALL, 0.0)
+    # Beside continuous variables an integer's coefficient is a quantity, and perhaps a big-M.
+    judged = ~integer | ~np.isin(rows, rows[~integer])
+    # Where integers can meet a demand of ordinary size, tiny terms beside them are just tiny.
+    demanding = np.isin(rows, found.line[found.forcing & (found.size > _SMALL)])
+    judged |= demanding & (np.abs(sizes) < _UNBALANCED)
+    units += np.minimum(_imbalance(rows[judged], sizes[judged], count), coarsest).round()
+    units += np.minimum(-_imbalance(cols[~integer], (sizes - units[rows])[~integer], count), coarsest).round()
+
+
+def _imbalance(line: Ints, sizes: Floats, count: int) -> Floats:
+    least, most = _least(line, sizes, count), -_least(line, -sizes, count)
+    imbalance = np.where(least > _UNBALANCED, least, np.where(most < -_UNBALANCED, most, 0.0))
+    return np.where(np.isfinite(imbalance), imbalance, 0.0)
+
+
+def _group_shifts(count: int, rows: Ints, cols: Ints, sizes: Floats, found: _Quantities) -> Floats:
+    """For each line, the unit of its group."""
+    joins = np.abs(sizes) <= _ORDINARY
+    graph = sparse.coo_array((np.ones(joins.sum()), (rows[joins], cols[joins])), shape=(count, count))
+    groups, group = connected_components(graph, directed=False)
+    owner = group[found.line]
+    low, high = _medians(owner, found.size, groups)
+
+    # Across a conversion, each group's typical quantity implies one for the other.
+    crossing = group[rows] != group[cols]
+    source = np.concatenate([group[cols][crossing], group[rows][crossing]])
+    target = np.concatenate([group[rows][crossing], group[cols][crossing]])
+    step = np.concatenate([sizes[crossing], -sizes[crossing]])
+    for _ in range(_HOPS):
+        new = np.isnan(low[target]) & ~np.isnan(low[source])
+        implied = _medians(target[new], (low[source] + step)[new], groups)
+        low, high = (np.where(np.isnan(own), other, own) for own, other in zip((low, high), implied, strict=True))
+    known = ~np.isnan(low[source]) & (np.tile(sizes[crossing], 2) > -_HUGE)  # a negligible term implies nothing
+    target, implied_size = target[known], (low[source] + step)[known]
+
+    forcing, forced = owner[found.forcing], found.size[found.forcing]
+    smallest = _least(np.concatenate([owner, target]), np.concatenate([found.size, implied_size]), groups)
+    largest = -_least(np.concatenate([forcing, target]), -np.concatenate([forced, implied_size]), groups)
+    # Coarsen no further than keeps the smallest quantity visible, unless that would leave the demands huge.
+    coarser = np.minimum(low - _TARGET, np.fmax(smallest - _SMALL, _medians(forcing, forced, groups)[0] - _HUGE))
+    finer = np.maximum(high, largest - _HUGE)
+    shift = np.where(low > _LARGE, np.maximum(coarser, 0.0), np.where(high < _SMALL, np.minimum(finer, 0.0), 0.0))
+    return np.asarray(shift.round()[group])
+
+
+def _least(owner: Ints, values: Floats, count: int) -> Floats:
+    least = np.full(count, np.inf)
+    np.minimum.at(least, owner, values)
+    return least
+
+
+def _medians(owner: Ints, values: Floats, count: int) -> tuple[Floats, Floats]:
+    """Each owner's lower and upper median, or NaN. A value counts once, however many bounds repeat it."""
+    order = np.lexsort((values, owner))
+    owner, values = owner[order], values[order]
+    distinct = (np.diff(owner, prepend=-1) != 0) | (np.diff(values, prepend=np.nan) != 0)
+    counts, values = np.bincount(owner[distinct], minlength=count), np.append(values[distinct], np.nan)
+    starts = np.cumsum(counts) - counts
+    low, high = (values[np.where(counts > 0, starts + middle // 2, -1)] for middle in (counts - 1, counts))
+    return low, high
