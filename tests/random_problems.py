@@ -1,7 +1,7 @@
 """Seeded random problems as plain arrays, with two truths that share no code with stochopt: enumeration, and SCIP."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -64,6 +64,17 @@ def make(seed, first="integer", later="integer", count=None, open_ended=False, o
     )
 
 
+def in_units(spec, x_unit=1.0, y_unit=1.0, row_unit=1.0, money=1.0):
+    """The same problem with its continuous variables, its rows and its costs multiplied by these."""
+    ux, uy = np.where(spec.x_whole, 1.0, x_unit), np.where(spec.y_whole, 1.0, y_unit)
+    rows = np.broadcast_to(row_unit, len(spec.scenarios[0]["low"]))
+    factors = {"T": rows[:, None] / ux, "W": rows[:, None] / uy, "low": rows, "high": rows, "top": uy}
+    factors |= {"q": money / uy, "g": money / ux, "constant": money}
+    scenarios = [{name: value * factors[name] for name, value in each.items()} for each in spec.scenarios]
+    first = {"a": spec.a * rows[0] / ux, "b": spec.b * rows[0], "x_low": spec.x_low * ux, "x_high": spec.x_high * ux}
+    return replace(spec, c=spec.c * money / ux, scenarios=scenarios, **first)
+
+
 def _first(spec):
     now, later = blocks()
     n = range(len(spec.c))
@@ -73,8 +84,8 @@ def _first(spec):
         bounds=lambda _, j: (float(spec.x_low[j]), float(spec.x_high[j])),
     )
     if spec.a.any():
-        now.limit = pyo.Constraint(expr=sum(int(spec.a[j]) * now.x[j] for j in n) <= spec.b)
-    now.cost = pyo.Objective(expr=spec.sign * sum(int(spec.c[j]) * now.x[j] for j in n), sense=spec.sign)
+        now.limit = pyo.Constraint(expr=sum(float(spec.a[j]) * now.x[j] for j in n) <= spec.b)
+    now.cost = pyo.Objective(expr=spec.sign * sum(float(spec.c[j]) * now.x[j] for j in n), sense=spec.sign)
     return now, later
 
 
@@ -130,7 +141,7 @@ def enumerated(spec):
     return min(spec.p @ totals(spec, x) for x in first_stages(spec))
 
 
-def by_scip(spec, fixed=None, costs=True):
+def by_scip(spec, fixed=None, costs=True, cvar=(0.0, 0.0)):
     """The minimum: inf if infeasible, and -inf if unbounded."""
     model = pyscipopt.Model()
     model.hideOutput()
@@ -144,12 +155,16 @@ def by_scip(spec, fixed=None, costs=True):
 
     x = variables(spec.x_whole, *((spec.x_low, spec.x_high) if fixed is None else (fixed, fixed)))
     model.addCons(dot(spec.a, x) <= spec.b)
-    total = dot(spec.c, x)
+    (level, weight), threshold = cvar, model.addVar(lb=None)
+    total = dot(spec.c, x) + weight * threshold
     for p, s in zip(spec.p, spec.scenarios, strict=True):
         y = variables(spec.y_whole, np.zeros(len(s["top"])), s["top"])
         for t, w, low, high in zip(s["T"], s["W"], s["low"], s["high"], strict=True):
             model.addCons(max(float(low), -1e20) <= (dot(t, x) + dot(w, y) <= min(float(high), 1e20)))
-        total += float(p) * (dot(s["q"], y) + dot(s["g"], x) + float(s["constant"]))
+        cost, excess = dot(s["q"], y) + dot(s["g"], x) + float(s["constant"]), model.addVar()
+        if weight:
+            model.addCons(excess >= cost - threshold)
+        total += float(p) * ((1 - weight) * cost + weight / (1 - level) * excess)
     if costs:
         model.setObjective(total)
     model.optimize()

@@ -123,6 +123,7 @@ def _propagate(program: Program, system: _Inequalities, box: _Box, falls: Bools,
 
     with np.errstate(all="ignore"):
         for _ in range(_ROUNDS):
+            before = lower, upper
             # Feasibility: a term is at most what the limit leaves when the other terms are least.
             room = system.loosest[system.rows] + system.rest(-system.terms(lower, upper)[0])
             lower = greatest(lower, most < 0, np.minimum(room / least, room / most))
@@ -133,6 +134,8 @@ def _propagate(program: Program, system: _Inequalities, box: _Box, falls: Bools,
             upper = cut_down(falls, upper, greatest(np.maximum(floor, lower), active & (least < 0), needed))
             needed = np.where(least > 0, -np.minimum(room / least, room / most), np.inf)
             lower = -cut_down(rises, -lower, greatest(-np.minimum(ceiling, upper), active & (most > 0), needed))
+            if np.array_equal(before, (lower, upper)):
+                break
     return lower, upper
 
 
@@ -155,4 +158,4 @@ def _tighten(system: _Inequalities, integer: Bools, given: _Box, implied: _Box) 
         caps = np.where(big & np.isfinite(excess)[rows], np.ldexp(np.ceil(fraction * 128) / 128, power)[rows], np.inf)
         moves = np.where(big, (np.clip(most, -caps, caps) - most) * straining, 0.0)
     upper_shift, lower_shift = np.bincount(rows, moves, len(excess)).reshape(2, -1)
-    return caps.reshape(2, -1).min(axis=0), upper_shift - lower_shift
+    return caps.reshape(2, -1).min(axis=0), (upper_shift - lower_shift).astype(float)

@@ -66,7 +66,7 @@ def warn_of_ranges(program: Program) -> None:
         for i in np.flatnonzero((sizes > _HUGE_BIG_M) & continuous)[:1]:
             fix = "Make it as small as the model allows, or bound the other variables there."
             return _warn(f"{stage.describe('entries', i)} is a big-M so large that HiGHS's bound may be wrong.", fix)
-    demands = np.maximum(scaled.extremes("row_lower")[1], -scaled.extremes("row_upper")[0])
+    demands = np.maximum(scaled.recourse.row_lower, -scaled.recourse.row_upper)  # in the first scenario
     if len(forced := np.flatnonzero(demands > ROUNDING_NOISE)):
         i = forced[np.argsort(demands[forced])[len(forced) // 2]]
         if not _DEMANDS[0] < demands[i] < _DEMANDS[1]:

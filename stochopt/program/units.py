@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from stochopt.program.linear import ROUNDING_NOISE, Bools, Floats, Ints
 from stochopt.program.twostage import Program
@@ -40,7 +39,8 @@ def choose_units(program: Program) -> tuple[Floats, Floats]:
     height = first.height + recourse.height
     low, high = program.extremes("entries")
     entries = np.concatenate([np.abs(first.entries), np.maximum(-low, high)])
-    real = entries > ROUNDING_NOISE
+    movable = (program.extremes("lower")[0] != 0) | (program.extremes("upper")[1] != 0)
+    real = (entries > ROUNDING_NOISE) & movable[np.concatenate([first.cols, recourse.cols])]
     rows = np.concatenate([first.rows, first.height + recourse.rows])[real]
     cols = height + np.concatenate([first.cols, recourse.cols])[real]
     sizes = np.log2(entries[real])
@@ -53,9 +53,13 @@ def choose_units(program: Program) -> tuple[Floats, Floats]:
         np.concatenate([size, sizes[integer]]),
         np.concatenate([forcing, np.zeros(integer.sum(), dtype=bool)]),
     )
-    if np.abs(sizes[~integer]).max(initial=0) > _ORDINARY or ((found.size < _SMALL) | (found.size > _LARGE)).any():
+    edges = rows[~integer], cols[~integer], sizes[~integer]
+    wildest = np.abs(sizes[~integer]).max(initial=0)
+    if wildest > _UNBALANCED and (fitted := _fitted(len(units), *edges, found)) is not None:
+        units = fitted
+    elif wildest > _UNBALANCED or ((found.size < _SMALL) | (found.size > _LARGE)).any():
         _equilibrate(units, rows, cols, sizes, integer, found)
-        rows, cols, sizes = rows[~integer], cols[~integer], sizes[~integer]
+        rows, cols, sizes = edges
         found = found._replace(size=found.size - units[found.line])
         shifts = _group_shifts(len(units), rows, cols, sizes - units[rows] + units[cols], found)
         # A row of integers alone is judged by its coefficients, which its equilibration has seen to.
@@ -84,6 +88,22 @@ def _limits_and_bounds(program: Program) -> _Quantities:
     return _Quantities(line[real], np.log2(np.abs(value[real])), value[real] > 0)
 
 
+def _fitted(count: int, rows: Ints, cols: Ints, sizes: Floats, found: _Quantities) -> Floats | None:
+    """The least-squares units of Curtis and Reid (1972), if they explain the model: each row and variable may have a
+    unit of its own. None if they do not, for then some numbers are outliers, which would drag the fit."""
+    from scipy.sparse.linalg import lsqr  # slow to import, and most models never come here
+
+    each = np.arange(len(sizes) + len(found.line))
+    signs = np.concatenate([np.ones(len(each)), -np.ones(len(sizes))])
+    cells = np.concatenate([each, each[: len(sizes)]]), np.concatenate([rows, found.line, cols])
+    system = sparse.csr_array((signs, cells), shape=(len(each), count))
+    wanted = np.concatenate([sizes, found.size])
+    units = np.asarray(lsqr(system, wanted, atol=1e-4, btol=1e-4, iter_lim=100)[0]).round()
+    left = wanted - system @ units
+    explained = np.abs(left).max() <= _ORDINARY and np.linalg.norm(left[: len(sizes)]) < np.linalg.norm(sizes) / 3
+    return units if explained else None
+
+
 def _equilibrate(units: Floats, rows: Ints, cols: Ints, sizes: Floats, integer: Bools, found: _Quantities) -> None:
     """Set the unit of each row, and then column, whose coefficients are all huge or all tiny."""
     count = len(units)
@@ -105,6 +125,8 @@ def _imbalance(line: Ints, sizes: Floats, count: int) -> Floats:
 
 def _group_shifts(count: int, rows: Ints, cols: Ints, sizes: Floats, found: _Quantities) -> Floats:
     """For each line, the unit of its group."""
+    from scipy.sparse.csgraph import connected_components
+
     joins = np.abs(sizes) <= _ORDINARY
     graph = sparse.coo_array((np.ones(joins.sum()), (rows[joins], cols[joins])), shape=(count, count))
     groups, group = connected_components(graph, directed=False)

@@ -60,7 +60,8 @@ def attempt(task: Task, pool: Pool | None = None, listener: Listener | None = No
             rejection = _reject(task, pool) if task.dropped else Rejection()
         except stop.Stopped:
             return Attempt(Solution("no_solution", task.method))
-        program, cvar = rejection.kept(task.program, task.samples), task.risk and (task.risk.level, task.risk.weight)
+        program = rejection.kept(task.program, task.samples)
+        cvar = (task.risk.level, task.risk.weight) if task.risk else None
         return Attempt(minimise(program, task.gap, task.method, pool, listener, cvar), rejection)
 
 

@@ -14,6 +14,7 @@ from stochopt.program.linear import Floats, Linear
 from stochopt.solvers.highs import Highs, Watcher
 
 _GRACE = 0.4  # seconds that HiGHS gets to notice a stop
+_POLISHED = 1e-9  # a MIP solution that is feasible to this tolerance is taken as it is
 _MOST_NODES = 200  # of our own branching on one MIP. Each is a whole solve; past this the gap is left open.
 
 
@@ -95,7 +96,9 @@ def _solve_checked(
             return best, None
         # Rounding must not have cost more than the solver's own tolerances explain.
         if x is not None and best.upper - highs.objective <= 1e-6 * (np.abs(linear.cost) @ np.abs(x) + highs.unit):
-            exact = closed(best.lower, best.upper, 0.0, 1e-9 * highs.unit)
+            # Where HiGHS closed its own gap, what polishing added is its tolerance, and no gap.
+            reached = highs.objective if closed(highs.objective, best.upper, 1e-6, 1e-5 * highs.unit) else best.upper
+            exact = closed(best.lower, min(reached, best.upper), 0.0, 1e-9 * highs.unit)
             return best._replace(status="optimal", lower=best.upper if exact else best.lower), None
         suspect = _most_leant_on(linear, highs.values()) or suspect
     if best.x is not None or suspect is not None:
@@ -126,15 +129,15 @@ def _without_solution(status: str) -> Answer:
 def checked(linear: Linear, raw: Floats) -> Floats | None:
     """A truly feasible point from the solver's, with whole integers, or None."""
     x = linear.tidy(raw)
-    if linear.admits(x):
-        return x
     if not linear.integer.any():
-        return raw if linear.admits(raw) else None
-    fixed = {side: np.where(linear.integer, x, getattr(linear, side)) for side in ("lower", "upper")}
-    highs = Highs(replace(linear, lower=fixed["lower"], upper=fixed["upper"]), relax=True)
-    if highs.solve_once() == "optimal" and linear.admits(x := linear.tidy(highs.values())):
-        return x
-    return None
+        return next((point for point in (x, raw) if linear.admits(point)), None)
+    # A MIP's tolerance is looser than an LP's, so its continuous part may need solving again with the integers fixed.
+    if not linear.integer.all() and not linear.admits(x, _POLISHED):
+        fixed = {side: np.where(linear.integer, x, getattr(linear, side)) for side in ("lower", "upper")}
+        highs = Highs(replace(linear, lower=fixed["lower"], upper=fixed["upper"]), relax=True)
+        if highs.solve_once() == "optimal" and linear.admits(polished := linear.tidy(highs.values())):
+            return polished
+    return x if linear.admits(x) else None
 
 
 def solve_promptly(linear: Linear, gap: float, watcher: Watcher) -> Answer:

@@ -26,7 +26,13 @@ class Bracket(NamedTuple):
 
     @property
     def open(self) -> bool:
-        return self.lower < self.upper and not self.upper - self.lower <= _CLOSED * abs(self.lower)
+        return self.wider_than(0.0)
+
+    def wider_than(self, gap: float) -> bool:
+        if not self.lower < self.upper:
+            return False
+        spread = self.upper - self.lower
+        return spread == np.inf or spread > (gap + _CLOSED) * abs(self.upper)
 
 
 class Evaluator:

@@ -13,8 +13,9 @@ from stochopt.program.twostage import Program
 from stochopt.solvers.branching import branch_together, fractionality
 from stochopt.solvers.direct import Answer, solve_linear
 from stochopt.solvers.highs import Highs
-from stochopt.solvers.relaxations import Relaxations, Warm
+from stochopt.solvers.relaxations import Relaxations, Relaxed, Warm
 
+_NEAR_MISS = 5e-7  # a violation that the master cannot cut off, for it is within its tolerance
 _TRIAL = 6
 _ROUGH_GAP = 0.5
 
@@ -92,7 +93,7 @@ def _feasibility_cut(
         return Cut(np.zeros(len(x)), 1.0)  # crossed bounds, which no first stage can mend
     violation = highs.objective
     slope = relaxations.slopes(part.take(slice(k, k + 1)), highs.duals()[None], np.ones((1, 1)))[0]
-    if violation > 5e-7 + 1e-12 * np.abs(slope) @ np.abs(x):
+    if violation > _NEAR_MISS + 1e-12 * np.abs(slope) @ np.abs(x):
         return Cut(slope, violation - slope @ x)
     width = 2 * violation + 1e-7 + 1e-12 * np.abs(np.where(np.isfinite(lower), lower, 0.0))[linear.width :]
     lower[linear.width :] -= width
@@ -120,6 +121,8 @@ def chunk_costs(relaxations: Relaxations, task: tuple[Chunk, int, bool]) -> tupl
     part, inner = relaxations.program.take(slice(start, end)), relaxations.inner
     lower, upper = relaxations.bounds(part, x)
     relaxed = relaxations.solve(part, lower, upper, warm)
+    if not part.first.integer.all() and _widen_near_misses(relaxations, part, x, lower, upper, relaxed):
+        relaxed = relaxations.solve(part, lower, upper, warm)
     low, high, points = relaxed.values, relaxed.values.copy(), relaxed.points.copy()
     if inner.integer.any():
         slack = relaxations.integer_slack
@@ -142,6 +145,19 @@ def chunk_costs(relaxations: Relaxations, task: tuple[Chunk, int, bool]) -> tupl
     constants = relaxations.constants(part, x)
     kept = np.where(inner.integer[:keep], np.round(points[:, :keep]), points[:, :keep]) + 0.0
     return Costs(low + constants, high + constants, kept), relaxed.warm
+
+
+def _widen_near_misses(
+    relaxations: Relaxations, part: Program, x: Floats, lower: Floats, upper: Floats, relaxed: Relaxed
+) -> bool:
+    """A solver's continuous decision may lie a tolerance past the edge of feasibility. Where a scenario is infeasible
+    by no more than that, widen its rows in place, as when cuts are taken. Returns whether there were any."""
+    if not len(failed := np.flatnonzero(relaxed.values == np.inf)):
+        return False
+    room = np.where(np.arange(lower.shape[1]) < relaxations.inner.width, 0.0, _NEAR_MISS)
+    loosened = relaxations.solve(part.take(failed), lower[failed] - room, upper[failed] + room, relaxed.warm)
+    near = failed[loosened.values < np.inf].tolist()
+    return None in [_feasibility_cut(relaxations, part, k, x, lower[k], upper[k]) for k in near]
 
 
 def _rounded(linear: Linear, point: Floats, number: int) -> Answer:

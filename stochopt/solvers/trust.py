@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stochopt import stop
-from stochopt.errors import SolverError
+from stochopt.errors import NUMERICS, SolverError
 from stochopt.program.linear import Floats
 from stochopt.solvers.bounds import Bounds
 from stochopt.solvers.master import Master, Proposal
@@ -35,12 +35,17 @@ def relax(
     centre = x = start
     promised, misses, rounds = math.inf, 0, 0
     ray_ruled_out = False
+    cut_off: set[bytes] = set()
     while True:
         stop.checkpoint()
         rounds += 1
         cuts = oracle.cuts(x, master.groups)
         if cuts.unbounded:
             raise Descends
+        if cuts.infeasible:
+            if x.tobytes() in cut_off:
+                raise SolverError(f"The master LP keeps returning to a decision that was cut off. {NUMERICS}")
+            cut_off.add(x.tobytes())
         learnt = master.learn(x, cuts)
         gain = bounds.upper - (cost := first.value(x) + cuts.values.sum()) if not cuts.infeasible else -math.inf
         if gain > 0:

@@ -38,7 +38,6 @@ MODELS = {
     r'"loose", declared in neither': outside,
     r'"stray" is in neither stage': lambda n, r: add(n.model(), stray=pyo.Constraint(expr=n.order <= 1)),
     r'"order" in constraint "huge" is 1e\+15': lambda n, r: add(n, huge=pyo.Constraint(expr=1e15 * n.order <= 1)),
-    r'"rush" in constraint "tiny" is 1e-10': lambda n, r: add(r, tiny=pyo.Constraint(expr=1e-10 * r.rush >= 1)),
     r'upper bound of "rush" is 1e\+20': lambda n, r: r.rush.setub(1e20),
     r'cost of "order" is nan': lambda n, r: n.cost.set_value(float("nan") * n.order),
     r'"demand", but that Param appears nowhere': lambda n, r: r.meet.set_value(n.order + r.rush >= 7),

@@ -180,6 +180,9 @@ def test_an_empty_first_stage_before_integer_recourse(method):
     assert so.solve(so.Problem(now, later, demands([0.5, 2.5])), method=method).objective == 2
 
 
-def test_extreme_quantities_get_a_warning(method):
-    with pytest.warns(so.StochoptWarning, match="very large"):
-        so.solve(newsvendor(demands([3e9, 5e9]), most=None, later_within=pyo.NonNegativeReals), method=method)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_extreme_quantities(method, unit):
+    real = pyo.NonNegativeReals
+    problem = newsvendor(demands([3 * unit, 5 * unit]), most=None, now_within=real, later_within=real)
+    assert so.solve(problem, method=method).objective / unit == pytest.approx(5)
