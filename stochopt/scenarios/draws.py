@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,8 @@ class Draws(ABC):
 
     names: Sequence[str] | None = None
     typed: bool = False  # people typed the keys, as in a table's header: their letter case does not count
+    # A table's columns that were not read: for each heading, a clause that says why.
+    left_out: Mapping[str, str] = field(default_factory=dict)
 
     @abstractmethod
     def __len__(self) -> int: ...

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stochopt import stop
-from stochopt.errors import StochoptWarning, listing, suggestion
+from stochopt.errors import ScenarioError, StochoptWarning, listing, suggestion
 from stochopt.program.linear import Floats
 from stochopt.scenarios.draws import Draws
 
@@ -53,6 +53,7 @@ class Parameters:
 
     def read(self, draws: Draws) -> tuple[list[Entry], Floats]:
         """The entries that the scenarios set, and their values, with one row per scenario."""
+        self._check_left_out(draws)
         self._check_odd_keys(draws)
         found: dict[Entry, Floats] = {}
         for key, values in self._merged(draws).items():
@@ -85,6 +86,17 @@ class Parameters:
             merged[name] = {**merged[name], **values} if name in merged else values
         return merged
 
+    def _check_left_out(self, draws: Draws) -> None:
+        """A column that names a Param is data, not a note, so it must not go unused."""
+        names = {name.casefold(): name for name in self.known}
+        for heading, why in draws.left_out.items():
+            for name, _ in _readings(heading.strip()):
+                if param := names.get(name.strip().casefold()):
+                    raise ScenarioError(
+                        f'The column "{heading}" names the Param "{param}", but {why}. '
+                        "Give plain numbers in that column, or rename it if it is not data."
+                    )
+
     def _check_odd_keys(self, draws: Draws) -> None:
         """Report a key misspelt in one scenario as a misspelling, rather than as a difference between scenarios."""
         seen: set[Any] = set()
@@ -96,10 +108,7 @@ class Parameters:
 
     def _resolve(self, draws: Draws, i: int, key: Any) -> tuple[str, str | None]:
         """The parameter that a key names, and the index written after it, if any."""
-        key = str(key)
-        # Both a name and an index may hold brackets, as in site[2].cap[a] and RHS[meet[1]].
-        cuts = [at for at, letter in enumerate(key) if letter == "[" and at and key.endswith("]")]
-        readings: list[tuple[str, str | None]] = [(key, None), *((key[:at], key[at + 1 : -1]) for at in cuts)]
+        readings = _readings(str(key))
         for name, written in readings:
             if name in self.refused:
                 raise draws.error(i, f'gives "{key}", but {self.refused[name]}')
@@ -123,6 +132,12 @@ class Parameters:
         else:
             table = _numbers(draws, name, values, parameter)
             yield from (((name, index), table[:, j]) for j, index in enumerate(parameter.indices))
+
+
+def _readings(key: str) -> list[tuple[str, str | None]]:
+    """Each way to take a key as a name and an index. Both may hold brackets, as in site[2].cap[a] and RHS[meet[1]]."""
+    cuts = [at for at, letter in enumerate(key) if letter == "[" and at and key.endswith("]")]
+    return [(key, None), *((key[:at], key[at + 1 : -1]) for at in cuts)]
 
 
 def _parts(label: Any) -> tuple[Any, ...]:
