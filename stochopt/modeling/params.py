@@ -1,12 +1,19 @@
-"""What a scenario can give a Pyomo Param: its indices, their order, and its domain."""
+"""What a scenario can give a Pyomo Param: its indices, their order, its domain and its default."""
 
 import itertools
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import normalize_index
+from pyomo.core.base.initializer import Initializer
+from pyomo.core.base.param import ParamData
+from pyomo.core.base.set import SetOf, SetOperator
 
+from stochopt.scenarios.indices import Axis
 from stochopt.scenarios.parameters import Parameter
 
 
@@ -18,17 +25,84 @@ def parameter(param: Any, used: set[Any]) -> Parameter:
     except (AttributeError, TypeError, ValueError):
         span = (-math.inf, math.inf)
     if not param.is_indexed():
-        return Parameter(span=span)
+        return Parameter(span=span, defaults=_defaults(param, [None]))
     index_set = param.index_set()
-    indices = list(index_set if index_set.isfinite() else param.sparse_keys())
-    grid = tuple(len(factor) for factor in index_set.subsets()) if index_set.isfinite() else ()
-    shape = grid if math.prod(grid) == len(indices) else ()
-    # Pyomo keeps no order for a numpy array or a dict's keys. Numbers have one of their own, but words do not.
-    factors = list(index_set.subsets())
-    ordered = all(
-        f.isordered() or (f.isfinite() and (len(f) <= 1 or all(isinstance(i, Real) for i in f))) for f in factors
+    if not index_set.isfinite():
+        indices = list(param.sparse_keys())
+        return Parameter(indices, (), frozenset(used), False, span, defaults=_defaults(param, indices))
+    factors = list(index_set.subsets(expand_all_set_operators=False))
+    orders = [_order(factor) for factor in factors]
+    axes = [Axis(factor.local_name, order or list(factor)) for factor, order in zip(factors, orders, strict=True)]
+    if index_set.isordered():
+        indices = list(index_set)
+    else:
+        indices = [normalize_index(parts) for parts in itertools.product(*(axis.members for axis in axes))]
+    grid = tuple(len(axis.members) for axis in axes)
+    return Parameter(
+        indices,
+        shape=grid if math.prod(grid) == len(indices) else (),
+        needed=frozenset(used),
+        ordered=None not in orders,
+        span=span,
+        axes=axes,
+        defaults=_defaults(param, indices),
+        unsorted=any(
+            not factor.isordered() and _numeric(axis.members) and not _ascending(axis.members)
+            for factor, axis in zip(factors, axes, strict=True)
+        ),
     )
-    if ordered and not all(factor.isordered() for factor in factors):
-        parts = itertools.product(*(factor if factor.isordered() else sorted(factor) for factor in factors))
-        indices = [normalize_index(part) for part in parts]
-    return Parameter(indices, shape, frozenset(used), ordered, span)
+
+
+def _order(index_set: Any) -> list[Any] | None:
+    """The members in the one order that an array can mean, if there is one."""
+    if index_set.isordered() or len(index_set) <= 1:
+        return list(index_set)
+    source, has_order = _source(index_set)
+    members = {member: member for member in index_set}
+    try:
+        order = [members[item] for item in dict.fromkeys(source) if item in members]
+    except TypeError:
+        return None
+    return order if len(order) == len(members) and (has_order or _ascending(order)) else None
+
+
+def _source(index_set: Any) -> tuple[Any, bool]:
+    """What an unordered Set was made from, or None; and whether its order is the user's own.
+
+    Pyomo calls a Set unordered unless it comes from a list, a tuple or a range, but it keeps the array, the dict or
+    the pandas Index. It has no public way to reach that: where this one fails, arrays are refused.
+    """
+    if isinstance(index_set, SetOperator):
+        orders = [_order(operand) for operand in index_set._sets if operand.isfinite()]
+        return None if None in orders else [member for order in orders for member in order or ()], False
+    given = index_set
+    if not isinstance(given, SetOf):
+        for attribute in ("_init_values", "_init", "val"):
+            given = getattr(given, attribute, None)
+    if not isinstance(given, SetOf):
+        return given, False  # declared with ordered=False
+    source = getattr(given, "_ref", None)
+    return source, not isinstance(source, set | frozenset)
+
+
+def _numeric(members: Sequence[Any]) -> bool:
+    return all(isinstance(member, Real) for member in members)
+
+
+def _ascending(members: Sequence[Any]) -> bool:
+    return _numeric(members) and all(a < b for a, b in itertools.pairwise(members))
+
+
+def _defaults(param: Any, indices: Sequence[Any]) -> dict[Any, float]:
+    """The declared default of each entry that holds it. Where an entry holds another value, either could be meant."""
+    declared = param.default()
+    if declared is pyo.Param.NoValue or declared is None:
+        return {}
+    rule, held = Initializer(declared), dict(param.sparse_items())
+    defaults = {}
+    for index in indices if rule.constant() else held:
+        with suppress(Exception):  # a default may be text, and a user's rule need not cover every index
+            default = float(pyo.value(rule(param.parent_block(), index), exception=False))
+            if index not in held or ParamData.__call__(held[index], exception=False) == default:
+                defaults[index] = default
+    return defaults

@@ -2,15 +2,27 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from stochopt import stop
-from stochopt.errors import ScenarioError, listing
+from stochopt.errors import ScenarioError
 from stochopt.program.linear import Floats, Ints
+from stochopt.scenarios.labels import Label, LabelError, aligned, by_label, is_data_array, is_pandas
+
+UNLABELLED = frozenset({float, int, list, tuple, np.ndarray})  # types with no labels or units that numpy would lose
+
+
+class Absent:
+    """In a column, the place of a scenario that does not give that key."""
+
+
+ABSENT = Absent()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,6 +33,7 @@ class Draws(ABC):
     typed: bool = False  # people typed the keys, as in a table's header: their letter case does not count
     # A table's columns that were not read: for each heading, a clause that says why.
     left_out: Mapping[str, str] = field(default_factory=dict)
+    probability_key: str | None = None  # a key of each scenario that repeats its probability
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -31,7 +44,10 @@ class Draws(ABC):
 
     @abstractmethod
     def columns(self) -> Mapping[Any, Any]:
-        """For each key, the scenarios' values: a sequence of them, or a dict of such sequences by index."""
+        """For each key, the scenarios' values: a sequence of them, or a dict of such sequences by index.
+
+        Where only some scenarios give a key, the others have ABSENT.
+        """
 
     @abstractmethod
     def _only(self, which: Ints) -> Self: ...
@@ -64,31 +80,49 @@ class Rows(Draws):
         return plain(self.rows[i])
 
     def columns(self) -> Mapping[Any, Any]:
-        return self.transposed(self.rows, "")
+        if set(map(type, self.rows)) != {dict}:
+            for i, row in enumerate(self.rows):
+                if not isinstance(row, Mapping):
+                    raise self.error(
+                        i, f"gives {type(row).__name__} {row!r:.60}. Give a dict of Param names to values."
+                    )
+        return {key: self._column(key, values) for key, values in transposed(self.rows).items()}
 
-    def transposed(self, rows: Sequence[Any], within: str) -> dict[Any, Any]:
-        keys = rows[0].keys() if isinstance(rows[0], Mapping) else None
-        for i, row in enumerate(rows):
-            if type(row) is not dict and not isinstance(row, Mapping):
-                wanted = "a dict by index, as the first scenario does" if within else "a dict of Param names to values"
-                raise self.error(i, f"gives {type(row).__name__} {row!r:.60}{within}. Give {wanted}.")
-            if row.keys() != keys:
-                raise self.error(i, self._difference(row, rows[0], within))
-        columns: dict[Any, Any] = {key: [row[key] for row in rows] for key in keys or ()}
-        for key, values in columns.items():
-            stop.checkpoint()
-            # A list that mixes dicts and arrays stays a list: only the model knows the order of the index.
-            if not within and isinstance(values[0], Mapping) and len(set(map(type, values))) == 1:
-                columns[key] = self.transposed(values, f' in "{key}"')
-        return columns
+    def _column(self, key: Any, values: list[Any]) -> Any:
+        stop.checkpoint()
+        kinds, first = set(map(type, values)), values[0]
+        if kinds <= UNLABELLED and not (type(first) in (list, tuple) and first and is_data_array(first[0])):
+            return values
+        if kinds != {dict}:
+            values = [self._by_label(i, key, value) for i, value in enumerate(values)]
+        # A list that mixes dicts and arrays stays a list: only the model knows the order of the index.
+        if not all(type(value) is dict or value is ABSENT for value in values):
+            return aligned(values)
+        if isinstance(next((index for value in values if value is not ABSENT for index in value), None), Label):
+            values = aligned(values)
+        return transposed([{} if value is ABSENT else value for value in values])
 
-    def _difference(self, row: Mapping[Any, Any], first: Mapping[Any, Any], within: str) -> str:
-        extra, missing = (listing(f'"{k}"' for k in a if k not in b) for a, b in ((row, first), (first, row)))
-        parts = [f"{verb} {keys}" for verb, keys in (("gives", extra), ("lacks", missing)) if keys]
-        return f"{' and '.join(parts)}{within}, unlike {self.label(0)}. Give the same keys in every scenario."
+    def _by_label(self, i: int, key: Any, value: Any) -> Any:
+        try:
+            labelled = dict(value) if isinstance(value, Mapping) else by_label(value, key)
+        except LabelError as error:
+            raise self.error(i, str(error)) from None
+        return value if labelled is None else labelled
 
     def _only(self, which: Ints) -> Self:
         return replace(self, rows=[self.rows[i] for i in which])
+
+
+def transposed(rows: Sequence[Mapping[Any, Any]]) -> dict[Any, list[Any]]:
+    """For each key of any row, every row's value."""
+    if len(set(map(len, rows))) == 1:
+        with suppress(KeyError):
+            return {key: [row[key] for row in rows] for key in rows[0]}
+    columns: dict[Any, list[Any]] = defaultdict(lambda: [ABSENT] * len(rows))
+    for i, row in enumerate(rows):
+        for key, value in row.items():
+            columns[key][i] = value
+    return dict(columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,23 +169,26 @@ def _indexed(arrays: Mapping[Any, Any] | Floats, which: Ints | int) -> Any:
 _IMMUTABLE = (float, int, str, type(None))
 
 
-def plain(value: Any) -> Any:
-    """A copy that is safe in Pyomo expressions, where booleans raise and numpy's unsigned integers wrap."""
+def plain(value: Any, name: Any = None) -> Any:
+    """A copy that is safe in Pyomo expressions, where booleans raise and numpy's unsigned integers wrap.
+
+    `name` is the value's key, for the LabelError that a repeated label raises.
+    """
     kind = type(value)
     if kind in _IMMUTABLE:
         return value
     if kind is np.ndarray:
         return value.astype(np.int64) if value.dtype.kind in "bui" else value.copy()
     if kind is dict or isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: item if type(item) in _IMMUTABLE else plain(item, key) for key, item in value.items()}
     if isinstance(value, bool | np.bool_):
         return int(value)
     if isinstance(value, np.generic):
         return value.item()
     if kind in (list, tuple, set, frozenset):
         return kind(map(plain, value))
-    if hasattr(value, "iloc") and value.ndim == 1:  # a pandas Series is a dict by index, not an array
-        return plain(value.to_dict())
+    if is_pandas(value) and value.ndim == 1:  # a pandas Series is a dict by index, not an array
+        return plain(by_label(value, name))
     if isinstance(value, np.ma.MaskedArray):
         return np.ma.filled(value.astype(float), np.nan)
     if hasattr(value, "parent_block"):  # a copy of a Pyomo component would belong to no model

@@ -4,6 +4,8 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,12 @@ import numpy as np
 from stochopt import stop
 from stochopt.errors import OptionError, ScenarioError
 from stochopt.program.linear import Floats
+from stochopt.scenarios.distributions import Marginal
 from stochopt.scenarios.draws import Columns, Draws, Rows, plain
+from stochopt.scenarios.labels import LabelError, by_label, is_data_array, is_pandas
+from stochopt.scenarios.parameters import PROBABILITY, entry_name
+from stochopt.scenarios.probabilities import read_probabilities
+from stochopt.scenarios.randomness import RngAudit
 
 SAMPLINGS = ("iid", "lhs", "sobol")
 
@@ -21,6 +28,7 @@ class Source(ABC):
 
     # Why there is no explicit list, to follow "because".
     unlisted = "its scenarios come from a sampler"
+    audit: RngAudit | None = None  # where a user's function makes the draws
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, n: int) -> Draws:
@@ -64,14 +72,23 @@ class Sampler(Source):
 
     def __init__(self, function: Callable[[np.random.Generator], Any]) -> None:
         self.function = function
+        self.audit: RngAudit = RngAudit(self._draw)
 
     def draw(self, rng: np.random.Generator, n: int, after: Sequence[Any] = ()) -> Rows:
         """n draws in all, continuing those in `after`."""
+        if n <= len(after):
+            return Rows(list(after))
+        with self.audit.watching(rng):
+            return self._draw(rng, n, after)
+
+    def _draw(self, rng: np.random.Generator, n: int, after: Sequence[Any] = ()) -> Rows:
         rows = list(after)
         try:
             for _ in range(n - len(rows)):
                 stop.checkpoint()
                 rows.append(plain(self.function(rng)))  # a copy, for the sampler may reuse its buffer
+        except LabelError as error:
+            raise ScenarioError(f"Scenario {len(rows)} {error}") from None
         except Exception as error:
             raise ScenarioError(f"The sampler raised {type(error).__name__} on draw {len(rows)}: {error}") from error
         return Rows(rows)
@@ -84,21 +101,32 @@ class Batch(Source):
         if not callable(fn):
             raise ScenarioError(f"Batch takes a function fn(rng, n); got {type(fn).__name__}.")
         self._fn = fn
+        self.audit: RngAudit = RngAudit(self._draw)
 
     def draw(self, rng: np.random.Generator, n: int) -> Draws:
+        with self.audit.watching(rng):
+            return self._draw(rng, n)
+
+    def _draw(self, rng: np.random.Generator, n: int) -> Draws:
         try:
             arrays = self._fn(rng, n)
         except Exception as error:
             raise ScenarioError(f"The Batch sampler raised {type(error).__name__} for n = {n}: {error}") from error
         if not isinstance(arrays, Mapping) and not hasattr(arrays, "columns"):
             raise ScenarioError(f"The Batch sampler returned {type(arrays).__name__}. Return a dict of arrays.")
-        return Columns({name: self._column(name, value, n) for name, value in arrays.items()}, n)
+        try:
+            named = (by_label(arrays, None, batch=True) if is_pandas(arrays) else None) or arrays
+            return Columns({name: self._column(name, value, n) for name, value in named.items()}, n)
+        except LabelError as error:
+            raise ScenarioError(f"The Batch sampler {error}") from None
 
     def _column(self, name: str, value: Any, n: int) -> Any:
         if hasattr(value, "magnitude"):
             raise ScenarioError(f'The Batch sampler gave "{name}" with units. Give plain numbers.')
-        if isinstance(value, Mapping) or hasattr(value, "columns"):  # a DataFrame's columns are the indices
-            return {index: self._column(f"{name}[{index}]", item, n) for index, item in value.items()}
+        labelled = by_label(value, name, batch=True) if getattr(value, "shape", (n,))[:1] == (n,) else None
+        if labelled is not None or isinstance(value, Mapping) or hasattr(value, "columns"):
+            entries = value if labelled is None else labelled
+            return {index: self._column(entry_name(name, index), item, n) for index, item in entries.items()}
         try:
             array = np.array(plain(value) if np.ma.isMaskedArray(value) else value)
         except ValueError as error:
@@ -119,21 +147,21 @@ class Independent(Marginals):
     def __init__(self, distributions: Mapping[str, Any]) -> None:
         if not isinstance(distributions, Mapping):
             raise ScenarioError("Independent takes a dict of Param names to frozen scipy.stats distributions.")
-        self._factors: list[tuple[str, Any, Any, tuple[int, ...]]] = []
+        self._factors: list[tuple[str, Any, Marginal]] = []
         for name, given in distributions.items():
             for index, distribution in given.items() if isinstance(given, Mapping) else [(None, given)]:
-                self._factors.append((name, index, distribution, _shape(name, distribution)))
+                self._factors.append((name, index, Marginal.of(name, distribution)))
 
     @property
     def dimension(self) -> int:
-        return sum(math.prod(shape) for *_, shape in self._factors)
+        return sum(math.prod(marginal.shape) for *_, marginal in self._factors)
 
     def at(self, uniform: Floats) -> Draws:
         arrays: dict[str, Any] = {}
         start = 0
-        for name, index, distribution, shape in self._factors:
-            end = start + math.prod(shape)
-            values = _quantile(distribution, uniform[:, start:end].reshape(len(uniform), *shape))
+        for name, index, marginal in self._factors:
+            end = start + math.prod(marginal.shape)
+            values = marginal.at(uniform[:, start:end])
             if index is None:
                 arrays[name] = values
             else:
@@ -142,33 +170,13 @@ class Independent(Marginals):
         return Columns(arrays, len(uniform))
 
 
-def _quantile(distribution: Any, level: Any) -> Any:
-    return (getattr(distribution, "ppf", None) or distribution.icdf)(level)
-
-
-def _shape(name: str, distribution: Any) -> tuple[int, ...]:
-    fix = "Give a frozen, univariate scipy.stats distribution, such as scipy.stats.poisson(20)."
-    if type(distribution).__name__.endswith("_gen"):  # stats.norm itself would pass for the standard normal
-        raise ScenarioError(f'The distribution of "{name}" has no parameters. {fix}')
-    given = (*getattr(distribution, "args", ()), *getattr(distribution, "kwds", {}).values())
-    if any(hasattr(parameter, "iloc") for parameter in given):
-        raise ScenarioError(f'scipy drops the labels of the parameters of "{name}". Give a dict of distributions.')
-    try:
-        median = np.asarray(_quantile(distribution, 0.5), dtype=float)
-    except (AttributeError, TypeError, ValueError) as error:
-        raise ScenarioError(f'Independent cannot sample "{name}". {fix}') from error
-    if np.isnan(median).any():
-        raise ScenarioError(f'The distribution of "{name}" has invalid parameters: its median is NaN.')
-    return median.shape
-
-
 class Scenarios(Source):
-    """An explicit list of scenarios, equally likely unless `probabilities` are given."""
+    """An explicit list of scenarios, equally likely unless `probabilities` are given, in order or by name."""
 
     def __init__(
         self,
         scenarios: Iterable[Any] | Draws,
-        probabilities: Iterable[float] | None = None,
+        probabilities: Iterable[float] | Mapping[Any, float] | None = None,
         *,
         names: Iterable[str] | None = None,
     ) -> None:
@@ -177,13 +185,13 @@ class Scenarios(Source):
         if not isinstance(scenarios, Draws):
             if isinstance(scenarios, str | Mapping) or not isinstance(scenarios, Iterable):
                 raise ScenarioError(f"Scenarios takes a list of scenarios; got {type(scenarios).__name__}.")
-            scenarios = Rows([plain(row) for row in scenarios], names=None if names is None else list(map(str, names)))
+            scenarios = _copied(scenarios, None if names is None else _names(names))
         if not len(scenarios):
             raise ScenarioError("The scenario list is empty. Give at least one scenario.")
         if scenarios.names is not None and len(scenarios.names) != len(scenarios):
             raise ScenarioError(f"There are {len(scenarios)} scenarios and {len(scenarios.names)} names.")
-        self.draws = scenarios
-        self.probabilities = _probabilities(scenarios, probabilities)
+        self.probabilities = read_probabilities(scenarios, probabilities, names)
+        self.draws = replace(scenarios, probability_key=_probability_key(scenarios, self.probabilities))
 
     def __len__(self) -> int:
         return len(self.draws)
@@ -199,28 +207,32 @@ class Scenarios(Source):
         return self.draws.take(np.repeat(np.arange(len(self)), rng.multinomial(n, self.probabilities)))
 
 
-def _probabilities(draws: Draws, given: Iterable[float] | None) -> Floats:
-    if given is None:
-        return np.full(len(draws), 1 / len(draws))
-    if (
-        draws.names
-        and hasattr(given, "iloc")
-        and sorted(labelled := {str(k): p for k, p in plain(given).items()}) == sorted(draws.names)
-    ):
-        given = [labelled[name] for name in draws.names]
+def _names(names: Any) -> list[str]:
+    # A DataArray's items are DataArrays, which print as more than their values.
+    return list(map(str, names.to_series() if is_data_array(names) else names))
+
+
+def _copied(scenarios: Iterable[Any], names: list[str] | None) -> Rows:
+    rows: list[Any] = []
     try:
-        if isinstance(given, Mapping):
-            raise TypeError
-        values = np.array(list(given), dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ScenarioError("probabilities must be a list of numbers, one for each scenario.") from error
-    if values.shape != (len(draws),):
-        raise ScenarioError(f"There are {len(draws)} scenarios and {values.size} probabilities. Give one for each.")
-    for i in np.flatnonzero(~(values >= 0))[:1]:
-        raise draws.error(int(i), f"has probability {values[i]:g}. Probabilities must be numbers, 0 or more.")
-    if abs(values.sum() - 1) > 1e-6:
-        raise ScenarioError(f"The probabilities sum to {values.sum():.9g}, not 1. Divide them by their sum.")
-    return values / values.sum()
+        for scenario in scenarios:
+            rows.append(plain(scenario))
+    except LabelError as error:
+        named = names if names and len(rows) < len(names) else None
+        raise Rows(rows, names=named).error(len(rows), str(error)) from None
+    return Rows(rows, names=names)
+
+
+def _probability_key(draws: Draws, probabilities: Floats) -> str | None:
+    """The key under which each scenario repeats its probability, as the records of a DataFrame do."""
+    if not isinstance(draws, Rows) or not isinstance(draws.rows[0], dict):
+        return None
+    for key in draws.rows[0]:
+        if isinstance(key, str) and key.casefold() == PROBABILITY:
+            values = [row.get(key) if isinstance(row, dict) else None for row in draws.rows]
+            if all(isinstance(value, Real) for value in values):
+                return key if np.allclose(np.array(values, dtype=float), probabilities, rtol=1e-5, atol=0) else None
+    return None
 
 
 def as_source(scenarios: Any) -> Source:

@@ -159,11 +159,3 @@ def test_a_sampler_may_reuse_an_object_of_its_own():
         b.cost = pyo.Objective(expr=scenario.count)
 
     assert so.solve(so.Problem(pyo.ConcreteModel(), rule, sampler), 5).objective == pytest.approx(3)
-
-
-@pytest.mark.parametrize("index", [np.array([100, 7, 64]), {100: 0, 7: 0, 64: 0}.keys()])
-def test_an_unordered_index_of_numbers_goes_in_ascending_order(index):
-    now, later = blocks()
-    later.d, later.e = pyo.Param(index, mutable=True), pyo.Param(["a"], index, mutable=True)
-    later.cost = pyo.Objective(expr=100 * later.d[7] + 10 * later.d[64] + later.e["a", 100])
-    assert so.solve(so.Problem(now, later, [{"d": [1, 2, 3], "e": [[4, 5, 6]]}])).objective == 126
