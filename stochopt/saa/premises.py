@@ -87,6 +87,16 @@ def _examine(problem: Problem, examiner: Examiner, listed: bool, required: bool)
     ), not conditions
 
 
+def with_sampler_tested(problem: Problem, premises: Premises) -> Premises:
+    """The premises, unless the sampler ignores rng. Call it after drawing, for the test may call the sampler."""
+    audit = problem.scenarios.audit
+    if audit is not None and premises.shape is not None:
+        audit.confirm()
+    if audit is None or audit.fault is None:
+        return premises
+    return Premises(obstacle=f"the draws must be independent, and {audit.fault}. Take every random number from rng.")
+
+
 def _refuted(finding: Finding) -> Premises:
     return Premises(obstacle=f"assumption {finding.name} fails: {finding.reason}. {_INSTEAD}")
 

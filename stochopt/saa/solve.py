@@ -19,7 +19,7 @@ from stochopt.saa.explain import explain
 from stochopt.saa.options import DEFAULT_GAP, CVaR, Options
 from stochopt.saa.origin import SolvedSample
 from stochopt.saa.plan import Plan
-from stochopt.saa.premises import Premises, establish, guarantee
+from stochopt.saa.premises import Premises, establish, guarantee, with_sampler_tested
 from stochopt.saa.session import Session, session
 from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, generator, settle
@@ -105,6 +105,7 @@ def _solve_sampled(run: Session, problem: Problem, options: Options, seed: int, 
         stop.checkpoint()
         if options.epsilon:
             insist(premises, options)
+        premises = with_sampler_tested(problem, premises)
     attempts = _attempts(run, tasks)
     chosen = {"samples": design.samples, "reject": plan.reject, "repeats": design.repeats, "gap": float(plan.gap)}
     result = replace(
