@@ -1,5 +1,6 @@
 """Read a two-stage model written for mpi-sppy: one whole Pyomo model for each scenario name."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +10,9 @@ import numpy as np
 from stochopt.errors import ModelError, ScenarioError, StochoptError, listing, suggestion
 from stochopt.modeling.components import contents
 from stochopt.modeling.split import first_stage_keys
-from stochopt.modeling.stages import Column, Row, assemble, read, settled
-from stochopt.modeling.terms import Terms
+from stochopt.modeling.stage_costs import with_stage_costs
+from stochopt.modeling.stages import Column, Forms, Row, assemble, read, settled
+from stochopt.modeling.terms import TermReader, Unreadable
 from stochopt.program.linear import Ints, Linear
 from stochopt.program.stack import stack
 from stochopt.program.twostage import Program
@@ -21,12 +23,11 @@ from stochopt.scenarios.sources import Scenarios
 
 @dataclass
 class _Whole:
-    """One scenario's model, with its columns numbered so that the first stage's come first."""
+    """One scenario's model. A variable has the same number in every scenario, and the first stage's come first."""
 
-    shared: list[Column]
-    own: dict[int, Column]
-    rows: list[Row]
-    cost: Terms
+    forms: Forms
+    shared: set[int]
+    declared: set[int] | None  # the variables in the first-stage cost that the root node states
     maximise: bool
     probability: Any
 
@@ -61,58 +62,79 @@ def from_creator(
     labels = list(map(str, given))
     if not labels or len(set(labels)) < len(labels):
         raise ScenarioError("names must be a list of distinct scenario names, and not empty.")
-    wholes = [_create(creator, name, kwargs) for name in given]
+    numbers: dict[str, int] = {}
+    wholes = [_create(creator, name, kwargs, numbers) for name in given]
     for label, whole in zip(labels, wholes, strict=True):
-        if [column.name for column in whole.shared] != [column.name for column in wholes[0].shared]:
-            listed = listing(column.name for column in whole.shared)
-            raise ModelError(f'Scenario "{label}" has other first-stage variables than "{labels[0]}": {listed}.')
+        if odd := whole.shared ^ wholes[0].shared:
+            listed = listing(f'"{name}"' for name, j in numbers.items() if j in odd)
+            raise ModelError(
+                f'Scenario "{label}" has other first-stage variables than "{labels[0]}": '
+                f"only one of them has {listed}. Give attach_root_node the same variables in every scenario."
+            )
         if whole.maximise != wholes[0].maximise:
             raise ModelError(f'Scenarios "{labels[0]}" and "{label}" have opposite senses. Give them the same.')
-    first, early, cost = _common_part(wholes)
-    shared = settled(range(first.width), first)
-    recourses = {
-        label: assemble(
-            shared | whole.own,
-            [row for row in whole.rows if row.name not in early],
-            {key: value for key, value in whole.cost.items() if key not in cost},
-        ).linear
-        for label, whole in zip(labels, wholes, strict=True)
-    }
+    first, recourses = _stages(wholes)
     chances = [1 / len(wholes) if whole.probability in (None, "uniform") else whole.probability for whole in wholes]
     try:
         scenarios = Scenarios([{"name": label} for label in labels], chances, names=labels)
     except ScenarioError as error:
         raise ScenarioError(f"{error} They are the creator's _mpisppy_probability: is a name missing?") from None
-    return CreatedModel(first, recourses, wholes[0].maximise), scenarios
+    return CreatedModel(first, dict(zip(labels, recourses, strict=True)), wholes[0].maximise), scenarios
 
 
-def _common_part(wholes: list[_Whole]) -> tuple[Linear, set[str], Terms]:
-    """The first stage: the rows and costs of the shared variables that are the same in every scenario."""
-    width = len(wholes[0].shared)
-    rows = {row.name: row for row in wholes[0].rows if all(key < width for key in row.terms)}
-    cost = {key: value for key, value in wholes[0].cost.items() if key is None or key < width}
+def _stages(wholes: list[_Whole]) -> tuple[Linear, list[Linear]]:
+    """The first stage, which is what all scenarios say alike of its variables, and each scenario's recourse."""
+    shared = wholes[0].shared
+    common = {row.name: row for row in wholes[0].forms.rows}
     for whole in wholes[1:]:
-        rows = {row.name: row for row in whole.rows if rows.get(row.name) == row}
-        cost = {key: value for key, value in cost.items() if whole.cost.get(key) == value}
+        common = {row.name: row for row in whole.forms.rows if common.get(row.name) == row}
+    early = {row.name: row for row in common.values() if shared.issuperset(row.terms)}
+    costs = [with_stage_costs(whole.forms, shared, lambda row: row.name in common, whole.declared) for whole in wholes]
+    cost = {
+        key: value
+        for key, value in costs[0].items()
+        if (key is None or key in shared) and all(each.get(key) == value for each in costs)
+    }
+    columns, bounds = _first_columns(wholes)
+    first = validated_stage(assemble(columns, list(early.values()), cost).linear)
+    leading = settled(list(columns), first)
+    return first, [
+        assemble(
+            leading | {key: column for key, column in whole.forms.columns.items() if key not in shared},
+            [*(row for row in whole.forms.rows if row.name not in early), *own_bounds],
+            {key: value for key, value in own_cost.items() if key not in cost},
+        ).linear
+        for whole, own_bounds, own_cost in zip(wholes, bounds, costs, strict=True)
+    ]
+
+
+def _first_columns(wholes: list[_Whole]) -> tuple[dict[int, Column], list[list[Row]]]:
+    """The first stage's columns with their widest bounds, and for each scenario the bounds that differ, as rows."""
     columns = {}
-    for j, copies in enumerate(zip(*(whole.shared for whole in wholes), strict=True)):
-        names, lower, upper, integer = zip(*copies, strict=True)
-        columns[j] = Column(names[0], max(lower), min(upper), any(integer))
-    return validated_stage(assemble(columns, list(rows.values()), cost).linear), set(rows), cost
+    rows: list[list[Row]] = [[] for _ in wholes]
+    for j in sorted(wholes[0].shared):
+        names, lower, upper, integer = zip(*(whole.forms.columns[j] for whole in wholes), strict=True)
+        columns[j] = Column(names[0], min(lower), max(upper), any(integer))
+        for side, values in (("lower", lower), ("upper", upper)):
+            for own, bound in zip(rows, values, strict=True) if len(set(values)) > 1 else ():
+                low, high = (bound, math.inf) if side == "lower" else (-math.inf, bound)
+                own.append(Row(f"{side} bound of {names[0]}", low, high, {j: 1.0}))
+    return columns, rows
 
 
-def _create(creator: Callable[..., Any], name: str, kwargs: Mapping[str, Any]) -> _Whole:
+def _create(creator: Callable[..., Any], name: str, kwargs: Mapping[str, Any], numbers: dict[str, int]) -> _Whole:
     try:
         model = creator(name, **kwargs)
     except Exception as error:
         raise ScenarioError(f'The creator raised {type(error).__name__} for scenario "{name}": {error}') from error
     try:
-        return _read_whole(model)
+        return _read_whole(model, numbers)
     except StochoptError as error:
         raise ModelError(f'In scenario "{name}": {error}') from error
 
 
-def _read_whole(model: Any) -> _Whole:
+def _read_whole(model: Any, numbers: dict[str, int]) -> _Whole:
+    """`numbers` holds each variable's number by name, and gains the names that are new."""
     found = contents(model, "creator's result")
     nodes = getattr(model, "_mpisppy_node_list", None)
     if not nodes:
@@ -122,12 +144,25 @@ def _read_whole(model: Any) -> _Whole:
     forms = read(found, None)
     variables = [*nodes[0].nonant_vardata_list, *getattr(nodes[0], "nonant_ef_suppl_vardata_list", ())]
     keys = first_stage_keys(model, forms, variables)
-    number = {key: j for j, key in enumerate(dict.fromkeys([*keys, *forms.columns]))}
+    number = {key: numbers.setdefault(forms.columns[key].name, len(numbers)) for key in (*keys, *forms.columns)}
+    declared = _cost_variables(nodes[0])
     return _Whole(
-        shared=[forms.columns[key] for key in keys],
-        own={number[key]: column for key, column in forms.columns.items() if number[key] >= len(keys)},
-        rows=[row._replace(terms={number[key]: value for key, value in row.terms.items()}) for row in forms.rows],
-        cost={None if key is None else number[key]: value for key, value in forms.cost.items()},
+        Forms(
+            columns={number[key]: column for key, column in forms.columns.items()},
+            rows=[row._replace(terms={number[key]: value for key, value in row.terms.items()}) for row in forms.rows],
+            cost={None if key is None else number[key]: value for key, value in forms.cost.items()},
+            foreign={},
+        ),
+        shared={number[key] for key in keys},
+        declared=None if declared is None else {number[key] for key in declared if key in number},
         maximise=bool(found.maximise),
         probability=getattr(model, "_mpisppy_probability", None),
     )
+
+
+def _cost_variables(node: Any) -> list[int] | None:
+    """The ids of the variables in a node's stage cost, if it states one that can be read."""
+    try:
+        return [key for key in TermReader(None).terms(node.cost_expression) if key is not None]
+    except (Unreadable, AttributeError, TypeError, ValueError, RecursionError):
+        return None

@@ -106,6 +106,87 @@ def test_a_creator_keeps_its_probabilities_and_must_have_two_stages():
         so.Problem.from_scenario_creator(farmer, ["wet"], attach=attach_by_hand)
 
 
+def created(build, names):
+    """`build(m, name)` fills a model, and returns its first-stage cost and variables."""
+
+    def creator(name):
+        m = pyo.ConcreteModel()
+        cost, variables = build(m, name)
+        m._mpisppy_node_list = [SimpleNamespace(nonant_vardata_list=variables, cost_expression=cost)]
+        return m
+
+    return so.Problem.from_scenario_creator(creator, names)
+
+
+def test_scenarios_may_list_the_first_stage_in_any_order():
+    needs = {"a": {"u": 1, "v": 8}, "b": {"v": 6, "u": 2}, "c": {"u": 1, "w": 1}}
+
+    def build(m, name):
+        m.buy = pyo.Var(list(needs[name]), bounds=(0, 9))
+        m.need = pyo.Constraint(list(needs[name]), rule=lambda m, i: m.buy[i] >= needs[name][i])
+        m.cost = pyo.Objective(expr=sum({"u": 10}.get(i, 1) * m.buy[i] for i in m.buy))
+        return m.cost, list(m.buy.values())
+
+    result = so.solve(created(build, ["a", "b"]))
+    assert (result.decision, result.first_stage_cost) == ({"buy[u]": 2, "buy[v]": 8}, 28)
+    with pytest.raises(so.StochoptError, match=r'only one of them has "buy\[v\]", "buy\[w\]"'):
+        created(build, ["a", "c"])
+
+
+@pytest.mark.parametrize(
+    ("limit", "order", "alone"),
+    [(lambda x: x.setub(5), 5, 4), (lambda x: x.fix(6), 6, 6), (lambda x: x.setlb(25), 25, 25)],
+)
+def test_a_first_stage_bound_of_one_scenario_binds_no_other_in_hindsight(limit, order, alone):
+    def build(m, demand):
+        m.order, m.rush = pyo.Var(bounds=(0, 50)), pyo.Var(bounds=(0, None))
+        if demand == 4:
+            limit(m.order)
+        m.meet = pyo.Constraint(expr=m.order + m.rush >= demand)
+        m.cost = pyo.Objective(expr=m.order + 3 * m.rush)
+        return m.order, [m.order]
+
+    found = so.value_of_information(created(build, [4, 20]))
+    assert found.decision == pytest.approx({"order": order})
+    assert found.stochastic_cost == pytest.approx(order + 1.5 * max(20 - order, 0))
+    assert found.perfect_information_cost == pytest.approx((alone + 20) / 2)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("form", ["stages", "chain", "total", "undeclared"])
+def test_a_cost_held_in_a_variable_counts_for_its_stage(form, sign):
+    def build(m, demand):
+        m.order, m.rush = pyo.Var(bounds=(0, 50)), pyo.Var(bounds=(0, None))
+        m.StageCost, m.goods, m.total = pyo.Var([1, 2]), pyo.Var(), pyo.Var(bounds=(-999, 999))
+        m.meet = pyo.Constraint(expr=m.order + m.rush >= demand)
+        m.now = pyo.Constraint(expr=sign * m.StageCost[1] == 7 + (m.goods if form == "chain" else 2 * m.order))
+        m.goods_are = pyo.Constraint(expr=4 * m.order == 2 * m.goods)
+        m.later = pyo.Constraint(expr=sign * m.StageCost[2] == 5 * m.rush + 0.1 * m.order)
+        if form == "total":
+            m.total_is = pyo.Constraint(expr=m.total == sum(m.StageCost.values()))
+        m.cost = pyo.Objective(expr=m.total if form == "total" else sum(m.StageCost.values()), sense=sign)
+        return None if form == "undeclared" else m.StageCost[1], [m.order]
+
+    problem = created(build, [10, 20, 30])
+    result = so.solve(problem)
+    assert result.decision == pytest.approx({"order": 20})
+    assert sign * result.first_stage_cost == pytest.approx(47)
+    assert [sign * result.recourse(i).cost for i in range(3)] == pytest.approx([2, 2, 52])
+    assert sign * so.evaluate(problem, {"order": 30}).mean == pytest.approx(70)
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_a_balance_is_not_taken_for_a_first_stage_cost(declared):
+    def build(m, demand):
+        m.order, m.short = pyo.Var(bounds=(0, 10)), pyo.Var()
+        m.balance = pyo.Constraint(expr=m.order + m.short == demand)
+        m.cost = pyo.Objective(expr=m.order + 3 * m.short)
+        return m.order if declared else None, [m.order]
+
+    result = so.solve(created(build, [10, 20]))
+    assert (result.first_stage_cost, result.objective) == pytest.approx((10, 25))
+
+
 def test_a_table_in_any_letter_case_serves_blocks_and_rules(tmp_path):
     (table := tmp_path / "history.csv").write_text("Demand[1],DEMAND[2]\n5,0\n5,10\n")
     m = inventory()
