@@ -22,7 +22,6 @@ _FIXES = {
     "Disjunct": f"Run {_GDP}",
     "Disjunction": f"Run {_GDP}",
     "LogicalConstraint": 'Run pyo.TransformationFactory("core.logical_to_linear").apply_to(block) first.',
-    "SOSConstraint": 'HiGHS has no SOS. Give a Piecewise pw_repn="INC" or "DCC"; otherwise use binary variables.',
     "Arc": 'Run pyo.TransformationFactory("network.expand_arcs").apply_to(block) first.',
     "Complementarity": f'Run pyo.TransformationFactory("mpec.simple_disjunction").apply_to(block), and {_GDP}',
     "DerivativeVar": 'Run pyo.TransformationFactory("dae.finite_difference").apply_to(block) first.',
@@ -37,6 +36,7 @@ class Contents:
     variables: dict[int, Any] = field(default_factory=dict)
     params: list[Any] = field(default_factory=list)
     constraints: list[Any] = field(default_factory=list)
+    ordered_sets: list[Any] = field(default_factory=list)  # SOS constraints
     objective: Any = None
     without: Any = None  # a nested block that is not part of this one
 
@@ -66,8 +66,8 @@ def contents(block: Any, role: str, without: Any = None) -> Contents:
     objectives: list[Any] = []
     _gather(block, found, objectives)
     # A Reference shows a component twice.
-    objectives, found.constraints = (
-        list({id(c): c for c in each}.values()) for each in (objectives, found.constraints)
+    objectives, found.constraints, found.ordered_sets = (
+        list({id(c): c for c in each}.values()) for each in (objectives, found.constraints, found.ordered_sets)
     )
     if len(objectives) > 1:
         names = listing(f'"{objective.name}"' for objective in objectives)
@@ -86,7 +86,7 @@ def _gather(block: Any, found: Contents, objectives: list[Any]) -> None:
         elif kind == "Param":
             found.params.append(component)
         elif kind == "Suffix" and component.local_name == "sosno" and component.active:
-            raise ModelError(f'"{component.name}" declares SOS constraints. {_FIXES["SOSConstraint"]}')
+            raise ModelError(f'"{component.name}" declares SOS constraints. Declare them with pyo.SOSConstraint.')
         elif kind not in _PASSIVE:
             members = [member for member in component.values() if getattr(member, "active", True)]
             # Transformations deactivate a block, and go on using its Params.
@@ -95,6 +95,8 @@ def _gather(block: Any, found: Contents, objectives: list[Any]) -> None:
                     found.params += member.component_objects(pyo.Param)
             if kind == "Constraint":
                 found.constraints += members
+            elif kind == "SOSConstraint":
+                found.ordered_sets += members
             elif kind == "Objective":
                 objectives += members
             elif kind in ("Block", "Piecewise"):

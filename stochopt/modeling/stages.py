@@ -4,34 +4,18 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from stochopt.errors import ModelError
 from stochopt.modeling.components import Contents, is_integer
+from stochopt.modeling.forms import Column, Row
 from stochopt.modeling.formula import Number, Symbol, evaluate, symbols, times, total
+from stochopt.modeling.sos import linearise
 from stochopt.modeling.terms import TermReader, Terms, Unreadable
 from stochopt.program.linear import Linear
 from stochopt.program.twostage import FIELDS
-
-
-class Column(NamedTuple):
-    name: str
-    lower: Number
-    upper: Number
-    integer: bool
-
-
-class Row(NamedTuple):
-    name: str
-    lower: Number
-    upper: Number
-    terms: dict[int, Number]
-
-    def symbols(self) -> Iterator[Symbol]:
-        for number in (self.lower, self.upper, *self.terms.values()):
-            yield from symbols(number)
 
 
 @dataclass
@@ -49,11 +33,13 @@ def read(found: Contents, param_name: Callable[[Any], str] | None) -> Forms:
     rows = []
     for constraint in found.constraints:
         with _blaming("Constraint", constraint):
-            rows.append(_row(reader, found.name(constraint), *constraint.to_bounded_expression()))
+            rows.append(read_row(reader, found.name(constraint), *constraint.to_bounded_expression()))
     cost: Terms = {}
     if found.objective is not None:
         with _blaming("Objective", found.objective):
             cost = {k: times(-1.0 if found.maximise else 1.0, c) for k, c in reader.terms(found.objective).items()}
+    sets = [(sos, [v for v, _ in sorted(sos.get_items(), key=lambda item: item[1])]) for sos in found.ordered_sets]
+    reader.variables.update((id(variable), variable) for _, members in sets for variable in members)
     # Transformations leave variables in deactivated sub-blocks, where only their use shows that they count.
     used = {key: variable for key, variable in reader.variables.items() if key not in found.variables}
     own = found.variables | {key: variable for key, variable in used.items() if found.holds(variable)}
@@ -62,7 +48,27 @@ def read(found: Contents, param_name: Callable[[Any], str] | None) -> Forms:
         with _blaming("Variable", variable):
             columns[key] = _column(reader, found.name(variable), variable)
     foreign = {key: variable.name for key, variable in used.items() if key not in own and not variable.fixed}
-    return Forms(columns, rows, cost, foreign)
+    forms = Forms(columns, rows, cost, foreign)
+    if sets:
+        _add_ordered_sets(forms, reader, [(found.name(sos), sos.level, list(map(id, each))) for sos, each in sets])
+    return forms
+
+
+def _add_ordered_sets(forms: Forms, reader: TermReader, sets: list[tuple[str, int, list[int]]]) -> None:
+    rows_of: dict[int, list[Row]] = {key: [] for *_, members in sets for key in members}
+    for row in forms.rows:
+        for key in row.terms.keys() & rows_of.keys():
+            rows_of[key].append(row)
+    # A set, or a row that bounds its members, may hold variables of the other stage.
+    columns = dict(forms.columns)
+    for key, variable in list(reader.variables.items()):
+        if key not in columns:
+            with _blaming("Variable", variable):
+                columns[key] = _column(reader, variable.name, variable)
+    for name, level, members in sets:
+        binaries, rows = linearise(name, level, members, columns, rows_of)
+        forms.columns.update(binaries)
+        forms.rows += rows
 
 
 @contextmanager
@@ -77,7 +83,7 @@ def _blaming(kind: str, component: Any) -> Iterator[None]:
         raise ModelError(f'{kind} "{component.name}" cannot be read: {error}') from error
 
 
-def _row(reader: TermReader, name: str, lower: Any, body: Any, upper: Any) -> Row:
+def read_row(reader: TermReader, name: str, lower: Any, body: Any, upper: Any) -> Row:
     terms = reader.terms(body)
     shift = times(-1.0, terms.get(None, 0.0))
     low = -math.inf if lower is None else total([reader.number(lower), shift])

@@ -103,7 +103,7 @@ def test_the_blocks_are_left_as_they_were_and_read_only_once(monkeypatch):
     assert picture() == before
 
 
-def test_a_piecewise_function_works_once_linearised():
+def test_a_piecewise_function_works_in_either_form():
     def build(form):
         now, later = newsvendor_blocks(most=0)
         later.rush.setub(10)
@@ -114,9 +114,8 @@ def test_a_piecewise_function_works_once_linearised():
         later.cost.set_value(later.paid)
         return solved(now, later, demands([2, 7]))
 
-    with pytest.raises(so.StochoptError, match=r'curve.*pw_repn="INC"'):
-        build("SOS2")
-    assert build("INC").objective == pytest.approx((6 + 15) / 2)
+    for form in ("SOS2", "INC"):
+        assert build(form).objective == pytest.approx((6 + 15) / 2)
 
 
 def test_a_disjunction_works_after_the_fix_that_the_error_gives():

@@ -1,0 +1,24 @@
+"""One variable and one constraint, with numbers that may depend on Params."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stochopt.modeling.formula import Number, Symbol, symbols
+
+
+class Column(NamedTuple):
+    name: str
+    lower: Number
+    upper: Number
+    integer: bool
+
+
+class Row(NamedTuple):
+    name: str
+    lower: Number
+    upper: Number
+    terms: dict[int, Number]
+
+    def symbols(self) -> Iterator[Symbol]:
+        for number in (self.lower, self.upper, *self.terms.values()):
+            yield from symbols(number)
