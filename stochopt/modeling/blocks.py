@@ -10,9 +10,11 @@ from pyomo.core.base.component import ComponentBase
 
 from stochopt import stop
 from stochopt.errors import ModelError, StochoptError, listing
+from stochopt.modeling.audit import Audit
 from stochopt.modeling.compiled import IN_FIRST_STAGE, CompiledModel, first_stage, parameters_of
 from stochopt.modeling.components import Contents, contents, parents
-from stochopt.modeling.oversights import derived_params, fingerprint, refuse_strays
+from stochopt.modeling.oversights import fingerprint, refuse_strays
+from stochopt.modeling.snapshot import Snapshot
 from stochopt.modeling.stages import Column, Forms, Stage, assemble, read, settled
 from stochopt.program.linear import Ints, Linear
 from stochopt.program.stack import stack
@@ -44,7 +46,8 @@ def compile_blocks(first: Any, recourse: Any) -> Model:
     refused |= {now.name(param): f"that Param belongs to the first stage, and {IN_FIRST_STAGE}" for param in now.params}
     used = {(symbol.name, symbol.index) for symbol in rest.symbols()}
     parameters = parameters_of(later, used, refused, "the recourse block")
-    return CompiledModel(start, rest, parameters, bool(_common_sense(now.maximise, later)), derived_params(later))
+    maximise = bool(_common_sense(now.maximise, later))
+    return CompiledModel(start, rest, parameters, maximise, Audit([now, later], param_name, forms.columns))
 
 
 def _first(forms: Forms) -> Stage:
@@ -91,6 +94,15 @@ class RuleModel:
         self._variables = list(now.variables.values())  # held, so that their ids stay theirs
         self._block, self._rule, self._maximise = first, rule, now.maximise
         self._fingerprint = fingerprint(first)
+        self._snapshot = Snapshot([now])
+
+    def afresh(self) -> "RuleModel":
+        return self
+
+    def changes(self, example: Callable[[], Draws]) -> list[str]:
+        """How the first stage has changed since it was read. The rule may also use Params that its rows do not."""
+        found = self._snapshot.changes(set)
+        return found or ([] if fingerprint(self._block) == self._fingerprint else ["the first stage has new data"])
 
     def build(self, draws: Draws) -> tuple[Program, Ints]:
         seen: dict[Hashable, int] = {}

@@ -1,13 +1,14 @@
 """A recourse that is compiled once, and evaluated for all scenarios with numpy."""
 
+import copy
 import math
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from stochopt import stop
-from stochopt.errors import ModelError, StochoptWarning, listing
+from stochopt.errors import ModelError, listing
+from stochopt.modeling.audit import Audit
 from stochopt.modeling.components import Contents
 from stochopt.modeling.formula import Number, evaluate, symbols
 from stochopt.modeling.params import parameter
@@ -52,10 +53,8 @@ def first_stage(stage: Stage) -> Linear:
 class CompiledModel:
     one_skeleton = True
 
-    def __init__(
-        self, first: Stage, recourse: Stage, parameters: Parameters, maximise: bool, derived: Mapping[str, set[str]]
-    ) -> None:
-        self._derived = derived
+    def __init__(self, first: Stage, recourse: Stage, parameters: Parameters, maximise: bool, audit: Audit) -> None:
+        self._audit = audit
         self.first = first_stage(first)
         self._certain = {(symbol.name, symbol.index) for symbol in first.symbols()}
         self._recourse, self._parameters, self._maximise = recourse, parameters, maximise
@@ -67,6 +66,7 @@ class CompiledModel:
         if (key := frozenset(entries)) not in self._plans:
             self._check(draws, entries)
             self._plans[key] = self._plan(key)
+        self._audit.check(draws, entries, table, self._own.keys())
         origin, place = distinct_rows(table)
         given = dict(zip(entries, np.ascontiguousarray(table[origin].T), strict=True))
         changes = {}
@@ -79,6 +79,16 @@ class CompiledModel:
         program = Program(self.first, self._recourse.linear, changes, np.ones(len(origin)), self._maximise)
         # A coefficient that is undefined shows up here, under the name of the draw that gave it.
         return validated(program, lambda k: draws.label(int(origin[k]))), place
+
+    def afresh(self) -> "CompiledModel":
+        """The same model, ready to check another source of scenarios."""
+        other = copy.copy(self)
+        other._audit = self._audit.afresh()
+        return other
+
+    def changes(self, example: Callable[[], Draws]) -> list[str]:
+        """How the Pyomo model has changed since it was read, other than in what scenarios like `example` set."""
+        return self._audit.snapshot.changes(lambda: set(self._parameters.read(example())[0]))
 
     def _plan(self, given: frozenset[Entry]) -> dict[str, dict[int, Number]]:
         """The formulas that depend on the given entries."""
@@ -100,14 +110,6 @@ class CompiledModel:
         names_given, keys = {name for name, _ in entries}, draws.columns()
         unused = names_given - {name for name, _ in given & self._own.keys()}
         unused |= {name for entry in given - self._own.keys() if (name := entry_name(*entry)) in keys}
-        for name, sources in self._derived.items():
-            if name not in names_given and (uncertain := sorted(sources & names_given)):
-                warnings.warn(
-                    f'The Param "{name}" was computed from "{uncertain[0]}", and does not follow it from one scenario '
-                    "to the next. If it should, make it an Expression.",
-                    StochoptWarning,
-                    stacklevel=2,
-                )
         for name in sorted(unused):
             raise draws.error(
                 0,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
+from pyomo.core.expr.visitor import identify_variables
 
 from stochopt.errors import ModelError, StochoptWarning
 from stochopt.modeling.components import Contents, parents
@@ -49,25 +49,6 @@ def _touches(component: Any, stages: tuple[Contents, ...]) -> bool:
     if component.ctype not in (pyo.Constraint, pyo.Objective):
         return True
     return any(id(v) in stage.variables for v in identify_variables(component.expr) for stage in stages)
-
-
-def derived_params(found: Contents) -> dict[str, set[str]]:
-    """For each Param, the others that it seems to be computed from. Pyomo computes it once, and never again."""
-    by_local_name: dict[str, set[str]] = {}
-    for param in found.params:
-        by_local_name.setdefault(param.local_name, set()).add(found.name(param))
-    sources: dict[str, set[str]] = {}
-    for param in found.params:
-        start = getattr(param, "_rule", None)
-        names: set[str] = set()
-        for recipe in (getattr(start, "val", None), getattr(start, "_fcn", None), param.default()):
-            if code := getattr(recipe, "__code__", None):
-                names.update(*(by_local_name.get(word, ()) for word in code.co_names))
-            elif hasattr(recipe, "is_expression_type"):
-                names.update(found.name(p.parent_component()) for p in identify_mutable_parameters(recipe))
-        if names := names - {found.name(param)}:
-            sources[found.name(param)] = names
-    return sources
 
 
 def fingerprint(block: Any) -> list[Any]:

@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from stochopt.errors import ModelError
+from stochopt.modeling.audit import Audit
 from stochopt.modeling.compiled import CompiledModel, first_stage, parameters_of
 from stochopt.modeling.components import contents
 from stochopt.modeling.formula import Symbol, symbols
-from stochopt.modeling.oversights import derived_params
 from stochopt.modeling.stages import Forms, Row, assemble, read, settled
 from stochopt.scenarios.draws import Draws
 
@@ -36,9 +36,8 @@ def split_model(model: Any, variables: Iterable[Any], example: Draws) -> Compile
     used = {(s.name, s.index) for s in assemble(columns, later_rows, {}).symbols()}
     used |= {(s.name, s.index) for key, c in forms.cost.items() if key not in cost for s in symbols(c)}
     used -= {(s.name, s.index) for s in start.symbols()}
-    return CompiledModel(
-        start, rest, parameters_of(found, used, {}, "the model"), bool(found.maximise), derived_params(found)
-    )
+    parameters = parameters_of(found, used, {}, "the model")
+    return CompiledModel(start, rest, parameters, bool(found.maximise), Audit([found], found.name, shared))
 
 
 def partition(rows: Iterable[Row], early: Callable[[Row], bool]) -> tuple[list[Row], list[Row]]:

@@ -147,7 +147,7 @@ def test_a_param_computed_from_an_uncertain_one_gets_a_warning(recipe):
     later.demand.set_value(1)
     later.twice = pyo.Param(initialize=recipe(later), mutable=True)
     with pytest.warns(so.StochoptWarning, match='"twice" was computed from "demand"'):
-        so.solve(so.Problem(now, later, demands([1])))
+        so.solve(so.Problem(now, later, demands([1, 2])))
 
 
 def test_a_value_outside_the_params_domain_gets_a_warning():
