@@ -2,11 +2,12 @@
 
 import math
 import re
+import sys
 import warnings
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -24,14 +25,23 @@ _LARGE_SAMPLE = 20_000
 _LAST_INDEX = re.compile(r"\[(?:[^][]|\[[^][]*\])*\]$")
 
 
+@runtime_checkable
+class _FromPyomo(Protocol):
+    """A model that was read from Pyomo components, which the user can go on changing."""
+
+    def afresh(self) -> Model: ...
+
+    def changes(self, example: Callable[[], Draws]) -> list[str]: ...
+
+
 class Problem:
     """A two-stage stochastic program.
 
     `first` is a Pyomo block. `recourse` is a block whose uncertain data are mutable Params, or a rule
     `recourse(block, first, scenario)`. `scenarios` is a function `sampler(rng)`, or a `Batch`, `Scenarios` or
     `Independent`. `inflation` and `lipschitz` declare the λ and Λ of the guarantee.
-    The blocks are read now and left as they were; later changes to them have no effect. A rule reads the first
-    stage again each time, so that must then stay as it is.
+    The blocks are read now and left as they were; later changes to them have no effect, and bring a warning. A rule
+    reads the first stage again each time, so that must then stay as it is.
     """
 
     def __init__(
@@ -78,7 +88,10 @@ class Problem:
         # A Param with a value of its own would otherwise turn certain in silence.
         if self._model.one_skeleton and (lost := [f'"{old[name]}"' for name in old if name not in new]):
             warnings.warn(f"The new scenarios do not set {listing(lost)}, as the old ones did.", StochoptWarning, 2)
-        return self._of(self._model, source, self.inflation, self.lipschitz)
+        model = self._model.afresh() if isinstance(self._model, _FromPyomo) else self._model
+        problem = self._of(model, source, self.inflation, self.lipschitz)
+        problem._warn_if_stale()
+        return problem
 
     def declaring(self, *, inflation: float | None = None, lipschitz: float | None = None) -> "Problem":
         """The same problem with this λ or Λ. One that is left out stays as it is."""
@@ -115,6 +128,16 @@ class Problem:
         self._model, self._source = model, source
         self._inflation = _at_least("inflation", inflation, 1)
         self._lipschitz = _at_least("lipschitz", lipschitz, 0)
+
+    def _warn_if_stale(self) -> None:
+        """Every public call that uses the problem starts with this."""
+        if isinstance(self._model, _FromPyomo) and (changes := self._model.changes(lambda: _example(self._source))):
+            warnings.warn(
+                f"The Pyomo model has changed since this Problem read it: {listing(changes, 4)}. "
+                "The Problem still holds the old model. Make it again to use the new one.",
+                StochoptWarning,
+                _callers_level(),
+            )
 
     @cached_property
     def _listing(self) -> tuple[Scenarios, Program, Ints] | None:
@@ -178,6 +201,14 @@ class Problem:
         memory.require(float(size) * each, f"A sample of {size:,} draws", "Use fewer samples, or a larger epsilon.")
         if screen and size > _LARGE_SAMPLE and len(program) == len(pilot) and not _on_a_grid(program):
             screen(program, size)
+
+
+def _callers_level() -> int:
+    """The stacklevel of the user's call. Python shows a warning once for each line that it points to."""
+    level, frame = 1, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("stochopt", "contextlib"):
+        level, frame = level + 1, frame.f_back
+    return level
 
 
 def _example(source: Source) -> Draws:

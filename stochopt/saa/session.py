@@ -28,6 +28,7 @@ def session(
     """A stop that the call does not turn into a result is Ctrl-C, and is raised as such."""
     if not isinstance(problem, Problem):
         raise OptionError(f"The first argument must be a stochopt.Problem; got {type(problem).__name__}.")
+    problem._warn_if_stale()
     workers = None if workers is None else whole("workers", workers, 1, 10_000)
     with (
         stop.within(seconds) as limit,
