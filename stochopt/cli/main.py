@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from stochopt.cli import judging, solving, writing
+from stochopt.cli.repeats import StrictCommand
 from stochopt.cli.running import model_command
 from stochopt.errors import NoOptimumError, SolverError, StochoptError
 
@@ -32,12 +33,12 @@ def _top(
     """Two-stage stochastic integer programs. To begin: stochopt example set_cover"""
 
 
-app.command()(writing.example)
+app.command(cls=StrictCommand)(writing.example)
 for _body in (
     *(solving.solve, judging.evaluate, judging.certify, judging.compare),
     *(solving.check, solving.sample_size, judging.value, writing.export),
 ):
-    app.command(_body.__name__.replace("_", "-"))(model_command(_body))
+    app.command(_body.__name__.replace("_", "-"), cls=StrictCommand)(model_command(_body))
 
 
 def _warn(message: Any, *_: Any, **__: Any) -> None:

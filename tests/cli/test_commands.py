@@ -4,8 +4,9 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 
-from stochopt.cli.main import run
+from stochopt.cli.main import app, run
 from tests.support import ROOT
 
 
@@ -129,3 +130,25 @@ def test_a_model_file_runs_as_a_script_would(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (json.loads(done.stdout)["status"], done.stderr) == ("optimal", "noise\n")
     assert (tmp_path / "r.json").exists()
+
+
+def test_every_flag_refuses_a_second_value(cli):
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = [flag for flag in command.params if flag.opts[0].startswith("--")]
+        needed = " ".join(f"{p.opts[0]} 1" if p in flags else "absent.py" for p in command.params if p.required)
+        for flag in (flag for flag in flags if not flag.is_flag and not flag.multiple):
+            message = cli(f"{name} {needed} {flag.opts[-1]} 1 {flag.opts[0]}=2", code=2)
+            assert f'{flag.opts[0]} takes one value, and was given "1" and "2"' in message
+    assert "both given" in cli("solve farmer.py --progress --no-progress", code=2)
+
+
+def test_a_flag_may_repeat_its_value(cli):
+    assert cli("solve farmer.py --gap 0.001 --gap 1e-3 --json --json")["objective"] == pytest.approx(-108390)
+
+
+@pytest.mark.parametrize("decision", ['{"order":1,"order":2}', '{"decision":{"order":1,"order":2}}', "order=1,order=2"])
+def test_a_decision_gives_each_name_once(cli, decision):
+    Path("d.json").write_text(decision)
+    for given in (decision, "d.json")[: 1 + decision.startswith("{")]:
+        message = cli(f"evaluate newsvendor.py:explicit --decision {given}", code=2)
+        assert '"order" twice' in message or "once for each" in message
