@@ -22,8 +22,8 @@ Decimal = Annotated[str | None, Option(help='The table\'s decimal mark, "." or "
 Encoding = Annotated[str | None, Option(help="The table's encoding, if it is not Unicode.")]
 Maximize = Annotated[bool, Option("--maximize", "--maximise", help="Maximise an SMPS model that does not say so.")]
 Rescale = Annotated[bool, Option("--rescale", help="Rescale SMPS probabilities that do not sum to one.")]
-Inflation = Annotated[float | None, Option(help="Declare the inflation factor λ.")]
-Lipschitz = Annotated[float | None, Option(help="Declare the Lipschitz constant Λ.")]
+Inflation = Annotated[float | None, Option(help="Declare the inflation factor, lambda.")]
+Lipschitz = Annotated[float | None, Option(help="Declare the Lipschitz constant, Lambda.")]
 
 Samples = Annotated[int | None, Option(help="The number of draws.")]
 Seed = Annotated[int | None, Option(help="Makes the draws repeatable. One is made and shown if you give none.")]

@@ -14,6 +14,7 @@ from stochopt.cli import judging, solving, writing
 from stochopt.cli.repeats import StrictCommand
 from stochopt.cli.running import model_command
 from stochopt.errors import NoOptimumError, SolverError, StochoptError
+from stochopt.report.printable import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -42,7 +43,7 @@ for _body in (
 
 
 def _warn(message: Any, *_: Any, **__: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    print(printable(f"Warning: {message}"), file=sys.stderr)
 
 
 def run(arguments: list[str] | None = None) -> int:
@@ -57,7 +58,7 @@ def run(arguments: list[str] | None = None) -> int:
                 return 2
             return leaving.code or 0
         except StochoptError as error:
-            print(f"Error: {error}", file=sys.stderr)
+            print(printable(f"Error: {error}"), file=sys.stderr)
             return 1 if isinstance(error, SolverError | NoOptimumError) else 2
         except MemoryError:
             print("Error: out of memory. Use fewer samples.", file=sys.stderr)
@@ -67,7 +68,7 @@ def run(arguments: list[str] | None = None) -> int:
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy console has no α
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may be outside a legacy code page
     code = run()
     if any(thread.name == "stochopt-highs" for thread in threading.enumerate()):
         # A stopped solve that HiGHS has not noticed yet would hold up the exit.

@@ -16,6 +16,7 @@ from stochopt.cli.inputs import cluster, load_problem, model_files
 from stochopt.cli.writing import export_files
 from stochopt.errors import OptionError
 from stochopt.formats.files import check_target
+from stochopt.report.printable import printable
 from stochopt.results.result import Result
 
 
@@ -72,7 +73,7 @@ def model_command(body: Callable[..., Any]) -> Callable[..., None]:
         if runs:
             _deliver(outcome, shared)
         else:
-            print(outcome)
+            print(printable(outcome))
 
     model = inspect.Parameter("model", inspect.Parameter.KEYWORD_ONLY, annotation=flags.Model)
     parameters = [model, *_parameters(body), *(_parameters(_run_flags) if runs else ()), *_parameters(_model_flags)]

@@ -116,5 +116,5 @@ def sample_size(
 
 
 def check(problem: so.Problem, run: dict[str, Any], samples: flags.Samples = None, seed: flags.Seed = None) -> so.Check:
-    """Prove or refute the assumptions of the guarantee, and compute λ."""
+    """Prove or refute the assumptions of the guarantee, and compute the inflation factor."""
     return so.check(problem, samples, seed=seed, **run)

@@ -152,3 +152,11 @@ def test_a_decision_gives_each_name_once(cli, decision):
     for given in (decision, "d.json")[: 1 + decision.startswith("{")]:
         message = cli(f"evaluate newsvendor.py:explicit --decision {given}", code=2)
         assert '"order" twice' in message or "once for each" in message
+
+
+def test_help_and_messages_are_ascii(cli):
+    lines = [f"{name} --help" for name in ("", *typer.main.get_command(app).commands)]
+    lines += ["example", "check newsvendor.py --samples 3 --progress", "sample-size newsvendor.py --epsilon 0.1"]
+    assert [line for line in lines if not cli(line).isascii()] == []
+    refusal = cli("solve newsvendor.py --epsilon 0.5 --inflation 2", code=2)
+    assert refusal.isascii() and "lambda is at least 3" in refusal
