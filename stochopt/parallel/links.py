@@ -15,6 +15,12 @@ from stochopt import stop
 from stochopt.errors import OptionError, SolverError
 from stochopt.parallel.tasks import perform
 
+# Ctrl-C is for the parent to pass on, so a worker ignores it from before its slow imports.
+_START = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "sys.path[:] = sys.argv[1:]; from stochopt.parallel.links import serve; serve()"
+)
+
 
 class Lost(Exception):
     """The worker is gone, and its task can be done elsewhere."""
@@ -44,19 +50,20 @@ class ProcessLink:
         self._lock = threading.Lock()
 
     def open(self) -> None:
-        start = "import sys; sys.path[:] = sys.argv[1:]; from stochopt.parallel.links import serve; serve()"
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         try:
             with self._lock:
                 if self._closed:
                     raise Lost
                 self._process = subprocess.Popen(
-                    [sys.executable, "-c", start, *map(str, sys.path)],
+                    [sys.executable, "-c", _START, *map(str, sys.path)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
                     env=os.environ | threads,
-                    start_new_session=True,  # the terminal's Ctrl-C is for us to pass on
+                    # Out of reach of the terminal's Ctrl-C, even while Python starts: on POSIX, and on Windows.
+                    start_new_session=True,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 )
             pickle.load(self._process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:

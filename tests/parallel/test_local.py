@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_info
 
 import stochopt as so
 from benchmarks.parallel import Meter
+from stochopt.parallel.links import ProcessLink
 from stochopt.parallel.pool import Pool
 from stochopt.solvers.highs import Highs
 from tests.parallel.tasks import dying, pid_after
@@ -133,3 +134,24 @@ print(so.solve(hard_problem(), workers=2).status)
         finally:
             process.kill()
     assert not any(helper.is_running() for helper in helpers)
+
+
+def test_a_worker_ignores_ctrl_c():
+    link = ProcessLink()
+    try:
+        link.open()
+        link._process.send_signal(signal.SIGINT)
+        with pytest.raises(subprocess.TimeoutExpired):
+            link._process.wait(0.5)
+    finally:
+        link.close()
+
+
+def test_on_windows_a_worker_starts_in_its_own_process_group(monkeypatch):
+    def popen(_, **options):
+        raise RuntimeError(options["creationflags"])
+
+    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
+    monkeypatch.setattr(subprocess, "Popen", popen)
+    with pytest.raises(RuntimeError, match="512"):
+        ProcessLink().open()
