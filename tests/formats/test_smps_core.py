@@ -44,6 +44,42 @@ def test_stoch_files_may_share_a_core_and_a_time_file(tmp_path):
         assert optimum(so.read_smps(tmp_path / "shop9")) == pytest.approx(9)
 
 
+def collection(folder, **more):
+    """shop.cor and shop.tim, which serve shop-3.sto, and some .mps files."""
+    files(folder)
+    (folder / "shop.sto").rename(folder / "shop-3.sto")
+    for stem, text in more.items():
+        (folder / f"{stem.replace('_', '-')}.mps").write_text(text)
+
+
+EXTENSIVE = {
+    "other names": CORE.replace("rush", "rush1").replace("meet", "meet1"),
+    "the core's names": CORE.replace("RHS\n", "    rush2 cost 1\n    rush3 cost 1\nRHS\n").replace(" 3 ", " 0.1 "),
+}
+
+
+@pytest.mark.parametrize("name", ["shop-3", "shop-3.sto", "."])
+@pytest.mark.parametrize("form", EXTENSIVE)
+def test_an_extensive_form_is_not_taken_for_the_core(tmp_path, name, form):
+    collection(tmp_path, shop_3=EXTENSIVE[form], shop_5=EXTENSIVE[form])
+    with pytest.warns(so.StochoptWarning) as caught:
+        assert optimum(so.read_smps(tmp_path / name)) == pytest.approx(OPTIMUM)
+    assert "shop.cor is used as the core of shop-3.sto" in str(caught[-1].message)
+
+
+def test_cores_that_fit_alike_are_reported(tmp_path):
+    collection(tmp_path, shop_3=CORE.replace(" 3 ", " 0.5 "))
+    (tmp_path / "shop.tim").rename(tmp_path / "shop-3.tim")
+    with pytest.warns(so.StochoptWarning, match=r"shop-3.mps is used .* shop.cor, which fits too"):
+        assert optimum(so.read_smps(tmp_path / "shop-3.sto")) == pytest.approx(0.5 * 4)
+    (tmp_path / "shop-3.mps").rename(tmp_path / "sho.mps")
+    with pytest.raises(FormatError, match=r"Several core files fit .*sho.mps, shop.cor"):
+        so.read_smps(tmp_path / "shop-3.sto")
+    (tmp_path / "shop-3.tim").write_text(TIME.replace("rush", "hurry"))
+    with pytest.raises(FormatError, match=r'No core file fits .*shop.cor does not fit: .*no column "hurry"'):
+        so.read_smps(tmp_path / "shop-3.sto")
+
+
 def test_accents_match_however_they_are_encoded(tmp_path):
     core = CORE.replace("order", "caf\u00e9", 1).replace("order", "cafe\u0301")
     path = files(tmp_path, core, TIME.replace("order", "caf\u00e9").encode("cp1252"))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stochopt.errors import FormatError, StochoptWarning, listing, suggestion
 from stochopt.formats.files import PathLike
+from stochopt.formats.smps.fit import fitting_core
 from stochopt.formats.smps.text import read_lines
 
 # For each file, in the order of reading, its suffixes.
@@ -38,7 +39,8 @@ def _locate(path: Path) -> list[Path]:
     problems = _problems(path.parent)
     stem, part = split_name(path.name)
     if part and path.is_file():
-        return _one_each(path, _completed({**_of_stem(problems, stem), part: [path]}, stem, problems))
+        found = {**_of_stem(problems, stem), part: [path]}
+        return _one_each(path, _completed(found, stem, problems, core_named=part == "core"))
     found = _of_stem(problems, path.name)
     if path.is_dir() and len(found) < len(SUFFIXES):
         return _from_folder(path)
@@ -69,19 +71,50 @@ def _of_stem(problems: dict[str, _Found], stem: str) -> _Found:
     }
 
 
-def _completed(found: _Found, stem: str, problems: dict[str, _Found]) -> _Found:
+def _completed(found: _Found, stem: str, problems: dict[str, _Found], core_named: bool = False) -> _Found:
     """Collections share one core or time file among several stoch files: sizes.tim serves sizes10.sto."""
-    for part in ("core", "time") if "stoch" in found else ():
-        # The shared file's stem starts this one, or else has no stoch file of its own.
-        others = [other for other in problems if part in problems[other]]
-        others = [other for other in others if stem.startswith(other)] or [
-            other for other in others if "stoch" not in problems[other]
-        ]
+    if "stoch" not in found:
+        return found
+    cores = [] if core_named else _sharing("core", stem, problems)
+    if "time" in found and "core" in found:  # a whole set of files has no need of another problem's core
+        cores = [other for other in cores if "stoch" not in problems[other]]
+    for part, others in (("core", cores), ("time", _sharing("time", stem, problems))):
         if part not in found and len(others) == 1:
             found = {**found, part: problems[others[0]][part]}
             note = f"{stem} has no {part} file of its own, so the one named {others[0]} is used."
             warnings.warn(note, StochoptWarning, stacklevel=5)
-    return found
+    return _with_fitting_core(found, [file for other in cores for file in problems[other]["core"]])
+
+
+def _sharing(part: str, stem: str, problems: dict[str, _Found]) -> list[str]:
+    """The stems whose file may serve this one: those that start it, or else those with no stoch file of their own."""
+    others = [other for other in problems if part in problems[other] and other != stem]
+    return [other for other in others if stem.startswith(other)] or [
+        other for other in others if "stoch" not in problems[other]
+    ]
+
+
+def _with_fitting_core(found: _Found, others: list[Path]) -> _Found:
+    """Where names leave the core open, contents decide: sizes-3.mps may be the extensive form of sizes.cor."""
+    own = _preferred(found.get("core", []))
+    if own:
+        others = [file for file in others if not _is_mps(file) and all(map(_is_mps, own))]
+    cores = list(dict.fromkeys(own + others))
+    if len(cores) < 2 or len(own) > 1 or any(len(found.get(part, [])) != 1 for part in ("time", "stoch")):
+        return found
+    core, note = fitting_core(cores, own[0] if own else None, found["time"][0], found["stoch"][0])
+    if note:
+        warnings.warn(note, StochoptWarning, stacklevel=6)
+    return {**found, "core": [core]}
+
+
+def _is_mps(file: Path) -> bool:
+    return file.name.lower().endswith((".mps", ".mps.gz"))
+
+
+def _preferred(files: list[Path]) -> list[Path]:
+    """Beside a .cor file, an .mps file is usually the extensive form."""
+    return [file for file in files if not _is_mps(file)] or files
 
 
 def _merged(groups: list[_Found]) -> _Found:
@@ -97,7 +130,8 @@ def _from_folder(folder: Path) -> list[Path]:
             f"{folder} holds {len(stems)} problems: {listing(stems, 30)}. Name one, as in {folder / stems[0]}."
         )
     found = _merged(list(problems.values()))
-    return _one_each(folder, {**found, **_of_stem(problems, stems[0])} if stems else found)
+    own = _of_stem(problems, stems[0]) if stems else {}
+    return _one_each(folder, _with_fitting_core({**found, **own}, _preferred(found.get("core", []))))
 
 
 def _from_list(path: Path) -> list[Path]:
@@ -113,9 +147,7 @@ def _from_list(path: Path) -> list[Path]:
 def _one_each(path: Path, found: _Found) -> list[Path]:
     chosen = []
     for part, suffixes in SUFFIXES.items():
-        files = found.get(part, [])
-        # Beside a .cor file, an .mps file of the same name is usually the extensive form.
-        files = [file for file in files if not file.name.lower().endswith((".mps", ".mps.gz"))] or files
+        files = _preferred(found.get(part, []))
         if not files:
             raise FormatError(
                 f"Found no {part} file ({', '.join(suffixes)}) for {path}. "
