@@ -156,6 +156,7 @@ def frame():
         lambda table: table.astype(str).replace("1.234", "1.2340"),
         lambda table: table.set_axis([7, 3]),
         lambda table: table.set_index("scenario"),
+        lambda table: table.set_index("scenario", drop=False),
         lambda table: table.set_index("scenario").rename_axis(None),
         lambda table: table.set_index("scenario").rename_axis("weather"),
         lambda table: table.set_index(["scenario", "probability"]),
@@ -190,6 +191,8 @@ def test_a_meaningful_index_gives_the_names(index, names):
     [
         (pd.DataFrame({"a": [1, 2], "b": [3, None]}), 'row at position 1: column "b" is empty'),
         (pd.DataFrame({"a": [1, None]}, index=["x", "y"]), 'row at position 1: column "a" is empty'),
+        (pd.DataFrame([[1, 2]], columns=["a", "a"]), "appears twice"),
+        (pd.DataFrame({"scenario": ["x"], "a": [1]}, index=pd.Index([2], name="a")), "appears twice"),
         (pd.DataFrame(np.eye(2)), "does not name a Param"),
         (pd.DataFrame({"a": []}), "no scenarios"),
         (pd.DataFrame(), "no named columns"),

@@ -1,9 +1,11 @@
 """A table, through a Pyomo model, to an answer worked out by hand."""
 
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
 import stochopt as so
+from tests.support import blocks
 
 
 @pytest.fixture
@@ -45,3 +47,49 @@ def test_a_misspelt_column_is_refused_by_the_model(problem, tmp_path):
     (tmp_path / "t.csv").write_text("demand[north],demand[south],prize\n1,2,3\n")
     with pytest.raises(so.StochoptError, match='Did you mean "price"'):
         so.solve(problem.with_scenarios(so.read_scenarios(tmp_path / "t.csv")))
+
+
+@pytest.mark.filterwarnings("ignore::stochopt.StochoptWarning")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,demand[north],demand[south],price\n2024-01-01,1,2,CHF 1.10\n",
+        "date,demand[north],demand[south],Price (CHF)\n2024-01-01,1,2,cheap\n",
+        "price,demand[north],demand[south]\ncheap,1,2\n",
+        "scenario,parameter,index,value,price\nx,demand,north,1,3\nx,demand,south,2,3\n",
+    ],
+)
+def test_a_column_that_names_a_param_is_not_left_out(problem, tmp_path, text):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(so.StochoptError, match=r'names the Param "price", but .*t.csv, line 2 holds'):
+        so.solve(problem.with_scenarios(so.read_scenarios(tmp_path / "t.csv")))
+
+
+@pytest.mark.filterwarnings("ignore::stochopt.StochoptWarning")
+def test_an_index_that_names_a_param_is_not_left_out(problem):
+    table = pd.DataFrame({"price": [2, 3], "demand[north]": [1, 2], "demand[south]": [3, 4]}).set_index("price")
+    with pytest.raises(so.StochoptError, match=r'names the Param "price".*reset_index'):
+        so.solve(problem.with_scenarios(so.read_scenarios(table)))
+
+
+def test_a_subtotal_does_not_count(problem, tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "day,demand[north],demand[south],price\nMon,1,5,2\nTue,3,7,2\nWeek 1 Total,4,12,2\nWed,2,6,2\n"
+    )
+    with pytest.warns(so.StochoptWarning, match="left out"):
+        problem = problem.with_scenarios(so.read_scenarios(tmp_path / "t.csv"))
+    assert so.evaluate(problem, {"order[north]": 0, "order[south]": 0}).mean == pytest.approx(2 * (6 + 10 + 8) / 3)
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_timestamp_headings_match_the_models_own(zone):
+    hours = list(pd.date_range("2024-06-01 23:00", periods=2, freq="h", tz=zone))  # the second is midnight
+    now, later = blocks()
+    now.buy = pyo.Var(hours, bounds=(0, 50))
+    now.cost = pyo.Objective(expr=sum(now.buy.values()))
+    later.need = pyo.Param(hours, mutable=True)
+    later.rush = pyo.Var(hours, bounds=(0, None))
+    later.meet = pyo.Constraint(hours, rule=lambda b, t: now.buy[t] + b.rush[t] >= b.need[t])
+    later.cost = pyo.Objective(expr=sum(price * later.rush[t] for price, t in zip((0.5, 4), hours, strict=True)))
+    table = pd.DataFrame({("need", hours[1]): [7, 9], ("need", hours[0]): [2, 4]})
+    assert so.solve(so.Problem(now, later, so.read_scenarios(table))).objective == pytest.approx(0.5 * 3 + 9)

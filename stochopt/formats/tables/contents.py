@@ -1,6 +1,6 @@
 """What either form of table comes to: values by Param, names and probabilities."""
 
-from dataclasses import dataclass
+import re
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,15 @@ from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import Grid, shown
 from stochopt.formats.tables.headings import Key
 from stochopt.formats.tables.layout import Table
+from stochopt.formats.tables.totals import question_rows, question_total_entries
+from stochopt.formats.tables.values import Series
 from stochopt.program.linear import Floats
 from stochopt.scenarios.draws import Columns
 from stochopt.scenarios.sources import Scenarios
 
 _ROUNDING = 1e-5 + 1e-12  # how far from one a sum may be for no warning
 _NEAR = 1e-3 + 1e-12  # and for no error
-
-
-@dataclass(frozen=True)
-class Series:
-    """One number for each scenario, and the cells that they came from."""
-
-    values: Floats
-    column: int
-    rows: Any  # each scenario's row in the table
+_UNIT = re.compile(r" ?\([^()]*\)$| in \S+$|[ _,/]+(?:[A-Z]{3}|[$€£¥₹])$")
 
 
 def assemble(table: Table, found: dict[Key, Series], names: list[str] | None) -> Scenarios:
@@ -31,8 +25,21 @@ def assemble(table: Table, found: dict[Key, Series], names: list[str] | None) ->
     probabilities = _take_probabilities(table, found)
     if not found:
         raise table.grid.error('no Param has values. Add a column for each, such as "demand".', table.top)
+    with np.errstate(all="ignore"):
+        question_total_entries(table, found)
+        if probabilities is None:  # otherwise their sum would show a row too many
+            question_rows(table, list(found.values()))
     count = len(next(iter(found.values())).values)
-    return Scenarios(Columns(_nested(table.grid, found), count, names=names, typed=True), probabilities)
+    arrays = _nested(table.grid, found)
+    draws = Columns(arrays, count, names=names, typed=True, left_out=_left_out(table.grid, arrays))
+    return Scenarios(draws, probabilities)
+
+
+def _left_out(grid: Grid, arrays: dict[str, Any]) -> dict[str, str]:
+    """The headings that gave no Param. "price (CHF)" stands for "price" too, unless another column gave that."""
+    given = {name.casefold() for name in arrays}
+    bare = {_UNIT.sub("", heading): why for heading, why in grid.left_out.items()}
+    return {name: why for name, why in bare.items() if name.casefold() not in given} | grid.left_out
 
 
 def _nested(grid: Grid, found: dict[Key, Series]) -> dict[str, Any]:

@@ -20,7 +20,9 @@ def read_frame(frame: Any) -> Grid:
     if not any(header):
         raise grid.error("it has no named columns. Give a column for each Param.")
     columns = [_cells(frame.iloc[:, j]) for j in range(width)]
-    index = _index(frame.index, header)
+    index = _index(frame.index, header, columns, grid)
+    if not index and frame.index.dtype.kind == "O":  # where df.loc["mean"] = df.mean() leaves its only trace
+        grid.index = [label(as_cell(name)) for name in frame.index]
     grid.add(-1, [heading for heading, _ in index] + header)
     empty = frame.isna().all(axis=1).tolist()
     for i, row in enumerate(zip(*(column for _, column in index), *columns, strict=True)):
@@ -43,15 +45,18 @@ def _cells(values: Any) -> list[Cell]:
     return ["" if gap else as_cell(value) for value, gap in zip(values.tolist(), gaps, strict=True)]
 
 
-def _index(index: Any, header: list[str]) -> list[tuple[str, list[Cell]]]:
+def _index(index: Any, header: list[str], columns: list[list[Cell]], grid: Grid) -> list[tuple[str, list[Cell]]]:
     """The columns that the index stands for: none if it only counts the rows."""
     titles = ["" if name is None else label(as_cell(name)) for name in index.names]
     levels = [(title, _cells(index.get_level_values(k))) for k, title in enumerate(titles)]
     structural = (*headings.SCENARIO, *headings.PROBABILITY, *headings.MAYBE_PROBABILITY, "parameter", "param")
     if headings.find(titles, structural) is not None or headings.find(header, headings.SCENARIO) is not None:
-        return [(title, cells) for title, cells in levels if title and title not in header]
+        copies = list(zip(header, columns, strict=True))  # as set_index(drop=False) leaves them
+        return [level for level in levels if level[0] and level not in copies]
     if not any(titles):
         counting = index.dtype.kind in "iu" and (not index.is_unique or index.tolist() == list(range(len(index))))
         if counting or headings.find(header, _NAMING) is not None:
             return []
+    for title in (title for title in titles if title and title not in header):
+        grid.left_out[title] = "it is the DataFrame's index, which names the scenarios until you call reset_index()"
     return [("scenario", [" ".join(map(label, parts)) for parts in zip(*(cells for _, cells in levels), strict=True)])]

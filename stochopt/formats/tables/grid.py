@@ -32,6 +32,9 @@ class Grid:
     lines: list[int] = field(default_factory=list)  # each row's number in the source
     separator: str | None = None
     remarks: list[str] = field(default_factory=list)  # become warnings once the whole table has been read
+    left_out: dict[str, str] = field(default_factory=dict)  # for each heading that gives no Param, why
+    index: list[str] = field(default_factory=list)  # by line, a DataFrame's row labels that became no column
+    aggregates: dict[int, list[str]] = field(default_factory=dict)  # by line, what formulas take of their own columns
 
     def add(self, line: int, row: Row) -> None:
         if any(row) or 0 in row:

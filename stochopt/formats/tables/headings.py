@@ -9,9 +9,15 @@ Key = tuple[str, Index]
 
 # Each list is in order of preference. The "maybe" words are also likely names of Params.
 SCENARIO = ("scenario", "scenarioname", "scenarioid", "scenariono", "scenarionumber", "scenarios", "scen", "szenario")
-MAYBE_SCENARIO = ("name", "id", "label", "case", "sample", "draw", "date", "datetime", "timestamp", "index", "no", "nr")
+MAYBE_SCENARIO = (
+    *("name", "id", "label", "case", "sample", "draw", "date", "datetime", "timestamp", "index", "no", "nr"),
+    "rowlabels",  # a pivot table's
+)
 PERIOD = ("time", "day", "week", "month", "quarter", "year", "period")
-PROBABILITY = ("probability", "probabilities", "scenarioprobability", "prob", "probs", "proba", "wahrscheinlichkeit")
+PROBABILITY = (
+    *("probability", "probabilities", "scenarioprobability", "prob", "probs", "proba"),
+    *("wahrscheinlichkeit", "probabilité", "probabilite", "probabilidad", "probabilità"),
+)
 MAYBE_PROBABILITY = ("p", "pr", "weight", "weights", "likelihood", "chance")
 PARAMETER = ("parameter", "param", "parametername", "parameters", "variable", "name", "key")
 VALUE = ("value", "values", "val")

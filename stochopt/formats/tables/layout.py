@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
 from stochopt.errors import FormatError
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import Cell, Grid, Row, label, limit_cells, shown
-from stochopt.formats.tables.spelling import fault, is_broken, is_number, is_value
+from stochopt.formats.tables.spelling import as_fraction, fault, is_broken, is_number, is_value
 
 HEAD = 100  # the header is among this many rows
 
@@ -43,6 +43,20 @@ class Table:
     def remark(self, i: int, j: int, text: str) -> None:
         self.grid.remark(f"{self.title(j)} {text}", self.top + 1 + i, self.positions[j])
 
+    def only(self, rows: Sequence[int]) -> "Table":
+        """Some of the rows, which keep their places in the source. A column that is then wholly blank goes too."""
+        kept = [*range(self.top + 1), *(self.top + 1 + i for i in rows)]
+        grid = replace(self.grid, rows=[self.grid.rows[i] for i in kept], lines=[self.grid.lines[i] for i in kept])
+        return _columns(grid, self.top, len(kept))
+
+    def leave_out(self, j: int, why: str = "which is not a number") -> None:
+        """Record that a column gives no Param, so that a model which has one of that name can object."""
+        i = next((i for i, cell in enumerate(self.columns[j]) if cell != ""), 0)
+        cell = self.columns[j][i]
+        holds = "is empty" if cell == "" else f"holds {shown(cell)}, {why}"
+        if self.headings[j]:
+            self.grid.left_out[self.headings[j]] = f"{self.grid.source}, {self.place(i, j)} {holds}"
+
     def headless(self, j: int) -> FormatError:
         """The error for a column that has values and no heading."""
         i, cell = next((i, cell) for i, cell in enumerate(self.columns[j]) if cell != "")
@@ -50,6 +64,11 @@ class Table:
         if self.grid.separator == "," and j:
             text += ' A number with a comma in it needs quotes, or in a single column decimal="," (--decimal ,).'
         return self.error(i, j, text)
+
+    def twice(self, first: int, second: int) -> FormatError:
+        """The error for two columns that give the same thing."""
+        places = f"{self.positions[first] + 1} and {self.positions[second] + 1}"
+        return self.error(-1, second, f"appears twice, as columns {places}. Keep one.")
 
     def labels(self, j: int) -> list[str]:
         """A column as text."""
@@ -103,20 +122,27 @@ def find_table(grid: Grid) -> Table:
     if end == top + 1:
         raise grid.error("there are no scenarios below the header. Give a row for each.", top)
     limit_cells(grid.source, (end - top) * max(map(len, islice(grid.rows, top, end))))
-    table = Table(grid, top, [], [], [])
-    for position, whole in enumerate(zip_longest(*grid.rows[top:end], fillvalue="")):
-        heading, column = label(whole[0]), whole[1:]
-        heading = "" if headings.is_unnamed(heading) else heading
-        if heading or any(cell != "" for cell in column):
-            table.headings.append(heading)
-            table.columns.append(column)
-            table.positions.append(position)
+    table = _columns(grid, top, end)
     if not table.columns:
         raise grid.error("there is nothing in it. Give a header row, and a row for each scenario.")
     if len(table.columns) == 1 and grid.kind != "frame":
         gaps = (i for i in range(top + 2, end) if grid.lines[i] > grid.lines[i - 1] + 1)
         for i in islice(gaps, 1):
             grid.remark("an empty row above was left out. In a single column, it may be a missing value.", i)
+    return table
+
+
+def _columns(grid: Grid, top: int, end: int) -> Table:
+    table = Table(grid, top, [], [], [])
+    for position, whole in enumerate(zip_longest(*grid.rows[top:end], fillvalue="")):
+        heading, column = label(whole[0]), whole[1:]
+        heading = "" if headings.is_unnamed(heading) else heading
+        if headings.word(heading) in headings.PROBABILITY:  # elsewhere, 1/3 may be a date
+            column = tuple(map(as_fraction, column))
+        if heading or any(cell != "" for cell in column):
+            table.headings.append(heading)
+            table.columns.append(column)
+            table.positions.append(position)
     return table
 
 

@@ -9,12 +9,12 @@ from typing import TypeVar
 import numpy as np
 
 from stochopt.formats.tables import headings
-from stochopt.formats.tables.contents import Series, assemble
+from stochopt.formats.tables.contents import assemble
 from stochopt.formats.tables.grid import label, shown
 from stochopt.formats.tables.headings import Key
 from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.spelling import is_number
-from stochopt.formats.tables.values import read_values
+from stochopt.formats.tables.values import Series, read_values
 from stochopt.program.linear import Floats, Ints
 from stochopt.scenarios.parameters import entry_name
 from stochopt.scenarios.sources import Scenarios
@@ -52,6 +52,9 @@ def long_roles(table: Table) -> Roles | None:
         maybe = (j for j, title in enumerate(titles) if headings.word(title) in headings.MAYBE_PROBABILITY)
         probability = next((j for j in maybe if _has_fractions(table, j)), None)  # otherwise p is an index
     rest = [j for j in range(len(titles)) if j not in (scenario, parameter, value, probability)]
+    taken = {headings.word(titles[j]): j for j in (scenario, parameter, value, probability) if j is not None}
+    for j in (j for j in rest if headings.word(titles[j]) in taken):
+        raise table.twice(*sorted((taken[headings.word(titles[j])], j)))
     return Roles(scenario, parameter, value, probability, _index_columns(table, rest))
 
 
@@ -69,20 +72,25 @@ def _index_columns(table: Table, rest: list[int]) -> list[int]:
     for j in rest:
         if not table.headings[j] and j and not table.is_text(j):
             raise table.headless(j)
-    numbered = {j: int(match[1] or 0) for j in rest if (match := _INDEX.fullmatch(headings.word(table.headings[j])))}
+    ranks = {j: int(match[1] or 0) for j in rest if (match := _INDEX.fullmatch(headings.word(table.headings[j])))}
+    if ranks:
+        return sorted(ranks, key=ranks.__getitem__)
     # "source" is a note beside an index column, and one end of an arc where there is none.
-    notes = set(headings.NOTES) - (set() if numbered else {"source"})
-    others = [
-        j for j in rest if j not in numbered and table.headings[j] and headings.word(table.headings[j]) not in notes
-    ]
-    if not numbered:
-        return others
-    for j in others:
-        table.remark(-1, j, 'was left out. If it is part of the index, use the headings "index1", "index2" and so on.')
-    return sorted(numbered, key=numbered.__getitem__)
+    notes = set(headings.NOTES) - {"source"}
+    return [j for j in rest if table.headings[j] and headings.word(table.headings[j]) not in notes]
+
+
+def _leave_out_others(table: Table, roles: Roles) -> None:
+    used = (roles.scenario, roles.parameter, roles.value, roles.probability, *roles.indices)
+    for j in (j for j, heading in enumerate(table.headings) if heading and j not in used):
+        table.leave_out(j, 'and this table gives Params only under "parameter"')
+        if headings.word(table.headings[j]) not in headings.NOTES:
+            fix = 'If it is part of the index, use the headings "index1", "index2" and so on.'
+            table.remark(-1, j, f"was left out. {fix}")
 
 
 def read_long(table: Table, roles: Roles, decimal: str | None) -> Scenarios:
+    _leave_out_others(table, roles)
     names, scenario, keys, entry = _arrange(table, roles)
     which = [j for j in (roles.value, roles.probability) if j is not None]
     numbers = read_values(table, which, decimal, gaps=roles.probability)
@@ -101,8 +109,8 @@ def _arrange(table: Table, roles: Roles) -> tuple[list[str], Ints, list[Key], In
     row_names, row_keys = table.names(roles.scenario), _keys(table, roles)
     # Letter case does not count, unless it is all that tells two rows apart, as with Params d and D.
     for fold_keys, fold_names in product((True, False), repeat=2):
-        names, scenario = _numbered(row_names, fold_names)
-        keys, entry = _numbered(row_keys, fold_keys)
+        names, scenario = numbered(row_names, fold_names)
+        keys, entry = numbered(row_keys, fold_keys)
         pairs = scenario * len(keys) + entry
         _, firsts = np.unique(pairs, return_index=True)
         if len(firsts) == len(pairs):
@@ -136,7 +144,7 @@ def _keys(table: Table, roles: Roles) -> list[Key]:
     return [keys[texts] for texts in written]
 
 
-def _numbered(items: Sequence[T], fold: bool) -> tuple[list[T], Ints]:
+def numbered(items: Sequence[T], fold: bool) -> tuple[list[T], Ints]:
     """The distinct items as first spelt, and each item's position among them."""
     distinct: list[T] = []
     by_spelling: dict[Hashable, int] = {}

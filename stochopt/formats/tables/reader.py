@@ -11,6 +11,7 @@ from stochopt.formats.tables.frame import is_frame, read_frame
 from stochopt.formats.tables.grid import MAX_BYTES, Grid
 from stochopt.formats.tables.layout import find_table
 from stochopt.formats.tables.long import long_roles, read_long
+from stochopt.formats.tables.pruning import without_summaries
 from stochopt.formats.tables.wide import read_wide
 from stochopt.formats.tables.workbook import read_workbook
 from stochopt.scenarios.sources import Scenarios
@@ -29,6 +30,7 @@ def read_scenarios(
     if decimal not in (None, ".", ","):
         raise OptionError(f'decimal (--decimal) must be "." or ","; got {decimal!r}.')
     table = find_table(_grid(path_or_dataframe, sheet, decimal, encoding))
+    table = without_summaries(table, decimal)
     roles = long_roles(table)
     scenarios = read_long(table, roles, decimal) if roles else read_wide(table, decimal)
     for remark in table.grid.remarks:

@@ -32,6 +32,7 @@ _DATE = re.compile(
     r"\d{4}[-/]\d\d?(?:[-/]\d\d?)?(?:[ T]\d.*)?|\d\d?([-/.])\d\d?\1(?:\d\d|\d{4})(?: \d.*)?|\d\d?:\d\d.*"
 )
 _ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?]|#+)", re.IGNORECASE)
+_FRACTION = re.compile(r"([0-9]{1,15}) ?/ ?([1-9][0-9]{0,14})")
 _LONGEST = 400  # no number is longer, and the patterns need not search a paragraph
 
 
@@ -59,6 +60,12 @@ def number(text: str, mark: str) -> float | None:
         digits, percent = digits + "e-2", False  # exactly 0.007 for 0.7%, which dividing is not
     value = float(digits) / (100 if percent else 1)
     return sign * value if math.isfinite(value) else None
+
+
+def as_fraction(cell: Cell) -> Cell:
+    """The value of a cell such as "1/3". Any other stays as it is."""
+    match = _FRACTION.fullmatch(cell) if isinstance(cell, str) else None
+    return int(match[1]) / int(match[2]) if match else cell
 
 
 def is_number(cell: Cell) -> bool:

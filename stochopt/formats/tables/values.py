@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from typing import cast
+from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +17,15 @@ _BARE = {mark: re.compile(f"[0-9eE+{mark}\t-]*") for mark in ".,"}
 _OPTION = 'decimal="." or decimal="," (--decimal . or --decimal ,)'
 
 Spot = tuple[int, int]  # a row and a column
+
+
+@dataclass(frozen=True)
+class Series:
+    """One number for each scenario, and the cells that they came from."""
+
+    values: Floats
+    column: int
+    rows: Any  # each scenario's row in the table
 
 
 def read_values(table: Table, which: Sequence[int], decimal: str | None, gaps: int | None = None) -> dict[int, Floats]:
@@ -53,6 +63,22 @@ def read_values(table: Table, which: Sequence[int], decimal: str | None, gaps: i
         if len(signs) > 1:
             raise table.error(-1, j, f"mixes {' and '.join(signs)}. Convert the amounts to one currency.")
     return fits[0]
+
+
+def has_words(column: Row) -> bool:
+    """Whether any cell is text that is not a number."""
+    text = _joined(column)
+    if not text or any(_bare(column, text, mark) is not None for mark in ".,"):
+        return False
+    return not all(is_number(cell) for cell in dict.fromkeys(column) if cell != "")
+
+
+def loose_values(column: Row, mark: str) -> Floats:
+    """A column's numbers, with NaN for whatever is not one."""
+    if (values := _bare(column, _joined(column), mark)) is not None:
+        return values
+    known = {cell: number(cell, mark) if isinstance(cell, str) else cell for cell in dict.fromkeys(column)}
+    return np.array([known[cell] for cell in column], dtype=float)
 
 
 def _joined(column: Row) -> str:

@@ -1,20 +1,15 @@
 """The wide form: one row per scenario, one column per value."""
 
-import re
 from collections import Counter
 
-import numpy as np
-
 from stochopt.formats.tables import headings
-from stochopt.formats.tables.contents import Series, assemble
+from stochopt.formats.tables.contents import assemble
 from stochopt.formats.tables.grid import label, shown
 from stochopt.formats.tables.headings import Key
 from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.spelling import is_number
-from stochopt.formats.tables.values import read_values
+from stochopt.formats.tables.values import Series, read_values
 from stochopt.scenarios.sources import Scenarios
-
-_STATISTIC = re.compile(r"(?:average|avg|mean|median|expected(?: value)?|std(?: ?dev)?|stdev) ?:?", re.IGNORECASE)
 
 
 def read_wide(table: Table, decimal: str | None) -> Scenarios:
@@ -24,23 +19,24 @@ def read_wide(table: Table, decimal: str | None) -> Scenarios:
     named = _name_column(table)
     keys: dict[Key, int] = {}
     for j, heading in enumerate(table.headings):
-        if j == named or _is_aside(table, j):
+        if j == named:
+            if headings.word(heading) not in headings.SCENARIO:
+                table.leave_out(j, "which was read as a scenario's name")
+            continue
+        if _is_aside(table, j):
+            table.leave_out(j)
             continue
         if is_number(heading):
             raise table.error(-1, j, f'does not name a Param. Head it with one, as in "demand[{heading}]".')
         key = headings.key_of(*headings.split_key(heading))
         twins = (keys.get(key), _twin(table, j))
         for twin in (twin for twin in twins if twin is not None):
-            first, second = table.positions[twin] + 1, table.positions[j] + 1
-            raise table.error(-1, j, f"appears twice, as columns {first} and {second}. Keep one.")
+            raise table.twice(twin, j)
         keys[key] = j
     values = read_values(table, list(keys.values()), decimal)
     found = {key: Series(values[j], j, range(len(table))) for key, j in keys.items()}
     names = None if named is None else _names(table, named)
-    scenarios = assemble(table, found, names)
-    if len(found) == len(keys):  # no probabilities, whose sum would show a row too many
-        _question_last_row(table, list(found.values()), names)
-    return scenarios
+    return assemble(table, found, names)
 
 
 def _twin(table: Table, j: int) -> int | None:
@@ -128,19 +124,3 @@ def _names(table: Table, j: int) -> list[str]:
         second = names.index(name, names.index(name) + 1)
         table.remark(second, j, f"repeats {shown(name)}. Each row was read as a scenario of its own.")
     return names
-
-
-def _question_last_row(table: Table, found: list[Series], names: list[str] | None) -> None:
-    """A last row may sum up the others, or be a scenario that happens to: keep it, and say so."""
-    if len(table) < 3:
-        return
-    with np.errstate(all="ignore"):
-        sums = all(np.isclose(s.values[-1], s.values[:-1].sum(), rtol=1e-6, atol=0) for s in found)
-    # With few numbers, as in 10, 20, 30, a sum is no sign of anything.
-    if sums and (len(table) - 1) * len(found) > 2 and any(np.count_nonzero(s.values) > 2 for s in found):
-        what = "the last row is the sum of those above"
-    elif names and _STATISTIC.fullmatch(names[-1]):
-        what = f"the last row is called {shown(names[-1])}"
-    else:
-        return
-    table.grid.remark(f"{what}, and was read as a scenario. Delete it if it is not one.", table.top + len(table))

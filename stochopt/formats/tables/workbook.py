@@ -11,6 +11,7 @@ from typing import Any
 from stochopt.errors import FormatError, StochoptError, TooLargeError, listing, suggestion
 from stochopt.formats.tables.grid import MAX_UNPACKED_BYTES, Cell, Grid, as_cell, label, limit_cells
 from stochopt.formats.tables.layout import HEAD, find_header
+from stochopt.formats.tables.summary_words import formula_kind
 
 _LAST_ROW = 1_048_576
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
@@ -102,7 +103,7 @@ def _read(sheet: Any, archive: zipfile.ZipFile, data: bytes, source: str) -> Gri
     if _FORMULA.search(xml):
         # Libraries that cannot calculate save no result, or save 0 and ask the next program to recalculate.
         stale = "xl/workbook.xml" in archive.namelist() and _NOT_CALCULATED.search(archive.read("xl/workbook.xml"))
-        _show_formulas(rows, data, sheet.title, ("", 0.0) if stale else ("",), blank_texts)
+        grid.aggregates = _read_formulas(rows, data, sheet.title, ("", 0.0) if stale else ("",), blank_texts)
     _fill_merged(rows, xml, grid.source)
     for line, values in enumerate(rows, 1):
         while values and values[-1] == "":
@@ -111,17 +112,27 @@ def _read(sheet: Any, archive: zipfile.ZipFile, data: bytes, source: str) -> Gri
     return grid
 
 
-def _show_formulas(
+def _read_formulas(
     rows: list[list[Cell]], data: bytes, title: str, unsaved: tuple[Cell, ...], blank_texts: set[tuple[int, int]]
-) -> None:
-    """Put each formula that has no saved result in its cell, to be refused if the table needs it."""
+) -> dict[int, list[str]]:
+    """By line, the statistics that formulas take of their own columns.
+
+    Each formula that has no saved result is put in its cell, to be refused if the table needs it.
+    """
+    aggregates: dict[int, list[str]] = {}
     with closing(_open(data, results=False)) as book:
         sheet = book[title]
         sheet.reset_dimensions()
         for i, row in enumerate(sheet.iter_rows()):
             for j, cell in enumerate(row):
-                if cell.data_type == "f" and rows[i][j] in unsaved and (i, j) not in blank_texts:
-                    rows[i][j] = cell.value if isinstance(cell.value, str) else "=..."
+                if cell.data_type != "f":
+                    continue
+                formula = cell.value if isinstance(cell.value, str) else "=..."
+                if kind := formula_kind(formula, cell.column_letter):
+                    aggregates.setdefault(i + 1, []).append(kind)
+                if rows[i][j] in unsaved and (i, j) not in blank_texts:
+                    rows[i][j] = formula
+    return aggregates
 
 
 def _fill_merged(rows: list[list[Cell]], xml: bytes, source: str) -> None:

@@ -1,0 +1,121 @@
+"""Take the rows of totals and statistics out of a table, in either form."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from stochopt.errors import listing
+from stochopt.formats.tables import headings
+from stochopt.formats.tables.grid import label, limit_cells, shown
+from stochopt.formats.tables.layout import Table
+from stochopt.formats.tables.long import Roles, long_roles, numbered
+from stochopt.formats.tables.spelling import is_broken, is_number
+from stochopt.formats.tables.summaries import Clue, clues_in, judge
+from stochopt.formats.tables.summary_words import FORECAST, Mark
+from stochopt.formats.tables.values import has_words, loose_values
+from stochopt.program.linear import Floats, Ints
+
+_NAMING = (*headings.SCENARIO, *headings.MAYBE_SCENARIO, *headings.PERIOD)
+
+_Numbers = Callable[[str], tuple[Floats, Floats | None]]  # each scenario's values and probability, by decimal mark
+
+
+def without_summaries(table: Table, decimal: str | None) -> Table:
+    roles = long_roles(table)
+    with np.errstate(all="ignore"):
+        clues, numbers, scenario = _long(table, roles) if roles else _wide(table)
+        if not clues:
+            return table
+        # The table's decimal mark is not known yet. Under the wrong one, the sums do not come out.
+        tried = (judge(clues, *numbers(mark)) for mark in decimal or (".," if table.grid.kind == "text" else "."))
+        verdicts = max(tried, key=lambda found: len(found.summaries))
+    first_rows = np.unique(scenario, return_index=True)[1]
+
+    def row(s: int) -> int:
+        return table.top + 1 + int(first_rows[s])
+
+    def named(which: list[int]) -> str:
+        return listing(shown(clues[s].label) if clues[s].label else table.grid.place(row(s)) for s in which)
+
+    for s in verdicts.unexplained[:1]:
+        fix = "Delete it, or rename it if it is a scenario."
+        raise table.grid.error(f"{named([s])} is named like a summary, but does not fit the other rows. {fix}", row(s))
+    if kept := verdicts.doubtful:
+        text = f"read as a scenario, though it may sum up other rows: {named(kept)}. Delete any that is not one."
+        table.grid.remark(text, row(kept[0]))
+    if not (gone := verdicts.summaries):
+        return table
+    if len(gone) == len(first_rows):
+        raise table.grid.error("every row is a total or a statistic. Give a row for each scenario.", table.top)
+    table.grid.remark(f"left out as totals or statistics of other rows: {named(gone)}.", row(gone[0]))
+    return table.only(np.flatnonzero(~np.isin(scenario, gone)).tolist())
+
+
+def _wide(table: Table) -> tuple[dict[int, Clue], _Numbers, Ints]:
+    columns = [j for j, heading in enumerate(table.headings) if headings.word(heading) not in headings.NOTES]
+    naming = headings.find(table.headings, _NAMING)
+    wordy = [j for j in columns if j == naming or has_words(table.columns[j])]
+    # A column of numbers may hold a label too, as "Total" does under a column of demands.
+    prose = [j for j in wordy if j == naming or not any(map(is_number, table.columns[j][:100]))]
+    # Other columns of words, and one that says the same in every row, hold categories rather than names.
+    candidates = (j for j in wordy if j not in prose or (j == 0 and len(set(table.columns[j])) > 1))
+    main = naming if naming is not None else next(candidates, None)
+    clues: dict[int, Clue] = {}
+    if main is not None:
+        # Whether an empty cell there is a row with no name.
+        names_rows = main == naming or (main in prose and 2 * table.columns[main].count("") < len(table))
+        clues = {i: clue for i, clue in clues_in(_texts(table, main)).items() if clue.label or names_rows}
+    others = [_texts(table, j) for j in wordy if j != main]
+    if table.grid.index:
+        others.append([table.grid.index[line] for line in table.grid.lines[1 : len(table) + 1]])
+    for texts in others:
+        for i, clue in clues_in(texts).items():
+            # "Total" beside an empty date names the row. Beside a name, it may be a category.
+            if not clue.quiet and (i not in clues or clues[i].quiet):
+                clues[i] = replace(clue, quiet=i not in clues and not clue.odd)
+    probability = headings.find(table.headings, headings.PROBABILITY)
+    numeric = [j for j in columns if j not in prose and j != probability and table.headings[j]]
+    _add_formulas(table, clues, len(numeric), unnamed=not prose)
+
+    def numbers(mark: str) -> tuple[Floats, Floats | None]:
+        values = np.array([loose_values(table.columns[j], mark) for j in numeric]).reshape(-1, len(table)).T
+        return values, None if probability is None else loose_values(table.columns[probability], mark)
+
+    return clues, numbers, np.arange(len(table))
+
+
+def _add_formulas(table: Table, clues: dict[int, Clue], width: int, unnamed: bool) -> None:
+    for i in range(len(table)) if table.grid.aggregates else ():
+        kinds = table.grid.aggregates.get(table.grid.lines[table.top + 1 + i], [])
+        if kinds and 2 * len(kinds) >= width:
+            kind = Counter(kinds).most_common(1)[0][0]
+            clue = clues.get(i)
+            if clue is None or is_broken(clue.label):  # a formula with no saved result is no label
+                clue = Clue("", Mark(kind), odd=unnamed or clue is not None)
+            clues[i] = replace(clue, mark=Mark(kind, firm=kind not in FORECAST), computed=True)
+
+
+def _long(table: Table, roles: Roles) -> tuple[dict[int, Clue], _Numbers, Ints]:
+    names, scenario = numbered(_texts(table, roles.scenario), fold=False)
+    clues = {s: clue for s, clue in clues_in(names).items() if clue.label}
+
+    def numbers(mark: str) -> tuple[Floats, Floats | None]:
+        written = zip(*(_texts(table, j) for j in (roles.parameter, *roles.indices)), strict=True)
+        keys, entry = numbered(list(written), fold=False)
+        limit_cells(table.grid.source, len(names) * len(keys))
+        values = np.full((len(names), len(keys)), np.nan)
+        values[scenario, entry] = loose_values(table.columns[roles.value], mark)
+        if roles.probability is None:
+            return values, None
+        probabilities = np.full(len(names), np.nan)
+        np.fmax.at(probabilities, scenario, loose_values(table.columns[roles.probability], mark))
+        return values, probabilities
+
+    return clues, numbers, scenario
+
+
+def _texts(table: Table, j: int) -> list[str]:
+    """A column as single lines of text, and faster than `Table.labels`, which also refuses formulas."""
+    return [cell.replace("\n", " ") if isinstance(cell, str) else label(cell) for cell in table.columns[j]]
