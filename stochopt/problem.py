@@ -214,7 +214,8 @@ def _callers_level() -> int:
 def _example(source: Source) -> Draws:
     """Enough to show which Params a source sets."""
     if isinstance(source, Scenarios):
-        return source.draws.take(np.zeros(1, dtype=int))
+        # Scenarios may leave entries to a default, so one of them need not show all that the list sets.
+        return source.draws if isinstance(source.draws, Rows) else source.draws.take(np.zeros(1, dtype=int))
     return source.draw(generator(0, Stream.PILOT), 1)
 
 

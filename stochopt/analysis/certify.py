@@ -66,6 +66,8 @@ def certify_in(
     run.progress.stage("Certifying")
     plan = make_plan(options, None)
     tasks = [draw(problem, options, plan, seed, Stream.CERTIFY, look, i)[1][0] for i in range(replications)]
+    if audit := problem.scenarios.audit:
+        audit.confirm()
     found = run.pool.map(
         _replicate,
         [(task, x, options.time_limit) for task in tasks],
@@ -81,6 +83,8 @@ def certify_in(
         explanation = "The decision has no feasible recourse in some of the draws, so its gap is infinite."
     elif not finite:
         explanation = "A replication ended with no finite bound: it is unbounded, or needs more time."
+    elif audit and audit.fault:
+        explanation = f"The confidence may be false, for it needs independent draws and {audit.fault}."
     elif Bracket(least.mean(), costs.mean()).open:
         explanation = (
             "Some of the decision's recourse MIPs did not close, so the gap and its limit may be far too high."

@@ -11,6 +11,7 @@ from stochopt.modeling.audit import Audit
 from stochopt.modeling.compiled import CompiledModel, first_stage, parameters_of
 from stochopt.modeling.components import contents
 from stochopt.modeling.formula import Symbol, symbols
+from stochopt.modeling.stage_costs import with_stage_costs
 from stochopt.modeling.stages import Forms, Row, assemble, read, settled
 from stochopt.scenarios.draws import Draws
 
@@ -26,6 +27,7 @@ def split_model(model: Any, variables: Iterable[Any], example: Draws) -> Compile
     def certain(used: Iterator[Symbol]) -> bool:
         return not any((symbol.name, symbol.index) in uncertain for symbol in used)
 
+    forms.cost = with_stage_costs(forms, shared, lambda row: certain(row.symbols()))
     early, late = partition(forms.rows, lambda row: shared.issuperset(row.terms) and certain(row.symbols()))
     cost = {key: c for key, c in forms.cost.items() if (key is None or key in shared) and certain(symbols(c))}
     start = assemble({key: forms.columns[key] for key in keys}, early, cost)

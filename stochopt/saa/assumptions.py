@@ -23,7 +23,7 @@ from stochopt.solvers.evaluator import Evaluator, solve_stage
 from stochopt.solvers.subproblems import Costs
 
 SPOT = 32  # scenarios in a spot check
-_RELATIVE = 1e-6  # how far a computed λ or Λ may pass the declared one
+_RELATIVE = 1e-6  # how far a computed lambda or Lambda may pass the declared one
 
 
 class Examiner:
@@ -138,14 +138,16 @@ class Examiner:
         value, worst, settled, finished = start, None, True, False
         with suppress(stop.Stopped):
             if self.empty_stage() or self._cheapest_first_stage.lower < -self._tiny:
-                return Finding("A3", "not refuted", "λ was not computed, for it is defined only if c(x) ≥ 0 = c(0)")
+                return Finding(
+                    "A3", "not refuted", "lambda was not computed, for it is defined only if c(x) >= 0 = c(0)"
+                )
             for part in self._blocks():
                 least, most, _ = self._wait_and_see(part)
                 while len(part) and value < math.inf:
                     best = Evaluator(transforms.with_hindsight(part, value), self._pool)
                     costs = best.costs(np.zeros(0), keep=first.width)
                     if not (np.isfinite(costs.upper) & np.isfinite(most)).all():
-                        return Finding("A3", "not refuted", "λ was not computed, for a cost is infinite")
+                        return Finding("A3", "not refuted", "lambda was not computed, for a cost is infinite")
                     excess, paid = least - costs.upper, costs.points @ first.cost
                     broken = self._above(least, costs.upper)
                     settled &= not len(np.setdiff1d(self._above(most, costs.lower), broken))
@@ -158,11 +160,15 @@ class Examiner:
                     part, least, most = part.take(broken), least[broken], most[broken]
             finished, self.inflation = True, value if settled or value == math.inf else None
         if worst and value > (declared or 1e300) * (1 + _RELATIVE):
-            verdict = "so no λ exists" if value == math.inf else f"so λ is at least {value:.6g}, not {declared:g}"
+            verdict = (
+                "so no lambda exists" if value == math.inf else f"so lambda is at least {value:.6g}, not {declared:g}"
+            )
             return self._refuted("A3", f"{worst[0]}, {verdict}", *worst[1:])
         if not finished:
             return _unfinished("A3")
-        return self._searched("A3", f"acting now saves at most λ = {declared or value:.6g} times its cost", settled)
+        return self._searched(
+            "A3", f"acting now saves at most lambda = {declared or value:.6g} times its cost", settled
+        )
 
     @cached_property
     def _cheapest_first_stage(self) -> Answer:
@@ -188,9 +194,11 @@ class Examiner:
             reason = f'"{first.names[j]}" or its cost can be negative'
             return Finding(name, "refuted", f"with a continuous or unbounded first stage, none may be, but {reason}")
         if proved is not None and proved <= (math.inf if declared is None else declared * (1 + _RELATIVE)):
-            return Finding(name, "proved", f"what is bought now can be bought later for at most Λ = {proved:.6g} times")
+            return Finding(
+                name, "proved", f"what is bought now can be bought later for at most Lambda = {proved:.6g} times"
+            )
         if declared is None:
-            return Finding(name, "not refuted", "the model's structure shows no Λ: declare one with lipschitz=")
+            return Finding(name, "not refuted", "the model's structure shows no Lambda: declare one with lipschitz=")
         with suppress(stop.Stopped):
             part = self._program.take(self._order[:SPOT])
             evaluator = Evaluator(part, self._pool)
@@ -205,10 +213,10 @@ class Examiner:
                     for k in np.flatnonzero(change > declared * paid * (1 + _RELATIVE) + noise)[:1]:
                         reason = (
                             f'moving "{first.names[j]}" from {x[j]:.6g} to {other[j]:.6g} changes the later cost by '
-                            f"{change[k]:.6g}, more than Λ = {declared:g} times the {paid:.6g} that it changes now"
+                            f"{change[k]:.6g}, more than Lambda = {declared:g} times the {paid:.6g} that it changes now"
                         )
                         return self._refuted(name, reason, x, part, k)
-            return Finding(name, "not refuted", f"Λ = {declared:g} holds at the decisions and scenarios tried")
+            return Finding(name, "not refuted", f"Lambda = {declared:g} holds at the decisions and scenarios tried")
         return _unfinished(name)
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from stochopt.errors import DecisionError, listing, suggestion
 from stochopt.program.linear import Floats, Linear
+from stochopt.program.scaling import Scaling
+from stochopt.program.transforms import single_stage
 from stochopt.results.record import Frozen
 from stochopt.results.result import Result
 from stochopt.scenarios.indices import arranged, with_standard_times
@@ -92,12 +94,16 @@ def _bare(name: str) -> str:
 
 
 def infeasibility(first: Linear, x: Floats) -> str | None:
-    columns, rows = first.violations(x)
+    # Tolerances are absolute, so tiny quantities are judged in a finer unit.
+    found = Scaling.of(program := single_stage(first))
+    scaling = Scaling(np.minimum(found.rows, 1.0), np.minimum(found.columns, 1.0), 1.0)
+    scaled = scaling.apply(program).recourse
+    columns, rows = scaled.violations(scaling.scaled(x))
     for j in columns[:1]:
         kind = "a whole number" if first.integer[j] else "a number"
         upper = f"from {first.lower[j]:g} to {first.upper[j]:g}"
         span = f"of {first.lower[j]:g} or more" if first.upper[j] == math.inf else upper
         return f'"{first.names[j]}" is {x[j]:g}, and must be {kind} {span}'
     if not len(rows):
-        rows = first.violations(first.tidy(x))[1]
+        rows = scaled.violations(scaling.scaled(first.tidy(x)))[1]
     return f"""it breaks {listing(f'"{first.row_names[i]}"' for i in rows)}""" if len(rows) else None

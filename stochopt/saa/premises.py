@@ -17,7 +17,7 @@ from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.sources import Scenarios
 
 _SPOT_SECONDS = 2.0  # for each assumption
-_INFLATION_SECONDS = 10.0  # to compute a λ that was not declared, where the guarantee was not asked for
+_INFLATION_SECONDS = 10.0  # to compute a lambda that was not declared, where the guarantee was not asked for
 _INSTEAD = "Use certify for an interval on the optimality gap instead."
 
 
@@ -69,7 +69,7 @@ def _examine(problem: Problem, examiner: Examiner, listed: bool, required: bool)
     if inflation is None:
         why = "computing it did not finish" if listed else "it cannot be computed from a sampler"
         fix = "Run check, and declare it with Problem(..., inflation=)."
-        return Premises(obstacle=f"the inflation factor λ is not declared, and {why}. {fix} {_INSTEAD}"), False
+        return Premises(obstacle=f"the inflation factor lambda is not declared, and {why}. {fix} {_INSTEAD}"), False
     if wide and lipschitz is None:
         why = (
             f"the first stage is continuous or unbounded ({listing(wide, 3)}), so the bound needs a Lipschitz constant"
@@ -78,8 +78,8 @@ def _examine(problem: Problem, examiner: Examiner, listed: bool, required: bool)
     claims = {
         "A1": "no cost is negative",
         "A2": "acting now never raises the later cost",
-        "A3": f"the declared inflation factor λ = {inflation:g} holds",
-        "Lipschitz": f"the declared Lipschitz constant Λ = {lipschitz or 0:g} holds",
+        "A3": f"the declared inflation factor lambda = {inflation:g} holds",
+        "Lipschitz": f"the declared Lipschitz constant Lambda = {lipschitz or 0:g} holds",
     }
     conditions = tuple(claims[finding.name] for finding in findings if finding.status != "proved")
     return Premises(
@@ -108,10 +108,10 @@ def guarantee(premises: Premises, design: Design, alpha: float | None, epsilon: 
         return str(premises.obstacle)
     if alpha is None:
         which = "a repetition" if design.repeats > 1 else "the solve"
-        return f"{which} ended without a positive lower bound, so there is no α. Allow more time."
+        return f"{which} ended without a positive lower bound, so there is no alpha. Allow more time."
     ratio = bounds.ratio(shape, design, alpha)
     if shape.wide and alpha > 2:
-        return f"α is {alpha:.3g}, and a continuous first stage needs at most 2. Lower gap, or allow more time."
+        return f"alpha is {alpha:.3g}, and a continuous first stage needs at most 2. Lower gap, or allow more time."
     if ratio == math.inf:
         return f"{design.samples:,} draws are too few for any ratio. Use more, or give epsilon."
     return Guarantee(

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from stochopt import stop
+from stochopt.errors import NUMERICS
 from stochopt.problem import Problem
 from stochopt.program.extensive import require_memory
 from stochopt.program.twostage import Program
@@ -74,6 +75,9 @@ def solve_in(run: Session, problem: Problem, options: Options, seed: int | None,
             result = _solve_sampled(run, problem, options, seed, result, judged)
     except stop.Stopped:
         result = replace(result, explanation=_cut_short())
+    if result.status == "feasible" and result.settings["repeats"] == 1 and not stop.current().due:
+        stalled = f"The gap cannot be closed further within the solver's tolerances. {NUMERICS}"
+        result = replace(result, explanation=" ".join(filter(None, (stalled, result.explanation))))
     return replace(result, seconds=time.monotonic() - started)
 
 
@@ -83,8 +87,6 @@ def _solve_exact(run: Session, problem: Problem, options: Options, result: Resul
     attempts = _attempts(run, [Task(sample.program, options.gap, options.method, risk=options.risk)])
     result = _conclude(run, problem, options, [sample], attempts, result)
     exact = "No sampling guarantee is needed: every scenario was solved, so the bound holds for certain."
-    if result.status == "feasible" and not stop.current().due:
-        exact = f"The gap cannot be closed further within the solver's tolerances: check the model's units. {exact}"
     return replace(result, explanation=result.explanation or exact)
 
 
@@ -211,4 +213,6 @@ def _conclude(
 def _cut_short() -> str:
     if stop.current().interrupted:
         return "Interrupted before any decision was found."
+    if stop.current().seconds_left == math.inf:
+        return f"No decision was found within the solver's tolerances. {NUMERICS}"
     return "The time limit came before any decision was found. Raise time_limit, or use fewer samples."

@@ -3,6 +3,7 @@
 A MIP may not close, so no cost is ever one number: callers say whether they need the lower or the upper bound.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -32,7 +33,7 @@ class Bracket(NamedTuple):
         if not self.lower < self.upper:
             return False
         spread = self.upper - self.lower
-        return spread == np.inf or spread > (gap + _CLOSED) * abs(self.upper)
+        return spread == math.inf or spread > (gap + _CLOSED) * abs(self.upper)
 
 
 class Evaluator:

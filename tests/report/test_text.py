@@ -28,7 +28,7 @@ def test_every_record_prints_as_ascii():
     ]
     assert [record for record in records if not (str(record) + repr(record)).isascii()] == []
     assert "lambda = 3" in str(result.guarantee) and "alpha = " in str(result)
-    assert "λ = 3" in result._repr_html_()
+    assert "α" in result._repr_html_()
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ def test_lipschitz_does_not_follow_from_inflation():
     assert (found.inflation, found.lipschitz_constant) == (pytest.approx(1), None)
     assert "lipschitz=" in so.solve(complements(), 10**6).explanation
     assert so.check(complements(lipschitz=50)).lipschitz.status == "refuted"
-    assert "Λ = 100" in str(so.solve(complements(lipschitz=100), 10**6).guarantee)
+    assert "Lambda = 100" in str(so.solve(complements(lipschitz=100), 10**6).guarantee)
 
 
 def test_an_integer_copy_proves_nothing_for_a_continuous_variable():

@@ -134,8 +134,8 @@ def test_revenues_get_no_ratio_and_are_pointed_to_certify(name):
 
 def test_a_sampler_needs_a_declared_inflation_and_the_guarantee_says_that_it_rests_on_it():
     assert "inflation=" in so.solve(newsvendor(), 500).explanation
-    assert "declared inflation factor λ = 3" in str(so.solve(newsvendor(inflation=3), 500).guarantee)
-    assert "λ is at least 3, not 2" in so.solve(newsvendor(inflation=2), 500).explanation
+    assert "declared inflation factor lambda = 3" in str(so.solve(newsvendor(inflation=3), 500).guarantee)
+    assert "lambda is at least 3, not 2" in so.solve(newsvendor(inflation=2), 500).explanation
     assert "too few" in so.solve(newsvendor(inflation=3), 5).explanation
 
 
@@ -147,7 +147,7 @@ def test_the_spot_check_finds_a_rare_draw_that_breaks_the_declared_inflation():
     def sampler(rng, n):
         return {"demand": rng.uniform(5, 30, n), "price": np.where(np.arange(n) == 700, 50, 3)}
 
-    with pytest.raises(so.StochoptError, match=r"scenario 700.*λ is at least 50"):
+    with pytest.raises(so.StochoptError, match=r"scenario 700.*lambda is at least 50"):
         so.solve(so.Problem(now, later, so.Batch(sampler), inflation=3), epsilon=0.2)
 
 

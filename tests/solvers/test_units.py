@@ -257,3 +257,9 @@ def test_auto_falls_back_when_a_method_fails_numerically(monkeypatch, fault):
     assert (result.status, result.method, result.objective) == ("optimal", "extensive", pytest.approx(249.5, rel=1e-4))
     with pytest.raises(so.StochoptError, match="HiGHS"):
         so.solve(problem, method="lshaped", workers=1)
+
+
+def test_a_decision_in_tiny_units_is_still_checked():
+    problem = newsvendor(demands([1e-7, 2e-7]), most=3e-7, now_within=REAL, later_within=REAL)
+    with pytest.raises(so.StochoptError, match="not a feasible first stage"):
+        so.evaluate(problem, {"order": 9e-7})
