@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,12 +73,20 @@ class Program:
         return table
 
     def extremes(self, field: str) -> tuple[Floats, Floats]:
-        """The least and the greatest value that each place of a field takes."""
-        low, high = self.base(field).copy(), self.base(field).copy()
-        if field in self.changes:
-            index, values = self.changes[field]
-            low[index], high[index] = values.min(axis=0), values.max(axis=0)
-        return low, high
+        """The least and the greatest value that each place of a field takes. Not to be changed."""
+        if field not in self._extremes:
+            low, high = self.base(field).copy(), self.base(field).copy()
+            if field in self.changes:
+                index, values = self.changes[field]
+                # numpy is many times slower down the columns of a narrow table than along rows.
+                table = np.asfortranarray(values) if len(index) < 16 else values
+                low[index], high[index] = table.min(axis=0), table.max(axis=0)
+            self._extremes[field] = low, high
+        return self._extremes[field]
+
+    @cached_property
+    def _extremes(self) -> dict[str, tuple[Floats, Floats]]:
+        return {}
 
     def scenario(self, k: int) -> Linear:
         """The recourse as it is in scenario k."""

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from stochopt.program.graph import connected_components
 from stochopt.program.linear import ROUNDING_NOISE, Bools, Floats, Ints
 from stochopt.program.twostage import Program
 
@@ -37,6 +38,8 @@ def choose_units(program: Program) -> tuple[Floats, Floats]:
     """The units of the rows, the first stage's leading, and of the columns. An integer column's is always 0."""
     first, recourse = program.first, program.recourse
     height = first.height + recourse.height
+    if _is_ordinary(program):
+        return np.zeros(height), np.zeros(recourse.width)
     low, high = program.extremes("entries")
     entries = np.concatenate([np.abs(first.entries), np.maximum(-low, high)])
     movable = (program.extremes("lower")[0] != 0) | (program.extremes("upper")[1] != 0)
@@ -65,6 +68,16 @@ def choose_units(program: Program) -> tuple[Floats, Floats]:
         # A row of integers alone is judged by its coefficients, which its equilibration has seen to.
         units += np.where((np.arange(len(units)) >= height) | np.isin(np.arange(len(units)), rows), shifts, 0.0)
     return units[:height], units[height:]
+
+
+def _is_ordinary(program: Program) -> bool:
+    """A quick test, which most models pass, that no number is of a size to change a unit."""
+    bounds = [each for field in ("lower", "upper", "row_lower", "row_upper") for each in program.extremes(field)]
+    quantities = np.abs(np.concatenate([program.first.row_lower, program.first.row_upper, *bounds]))
+    entries = np.abs(np.concatenate([program.first.entries, *program.extremes("entries")]))
+    sizes = np.concatenate([entries, quantities[quantities < np.inf]])
+    small, large = sizes[sizes > 0].min(initial=1.0), sizes.max(initial=1.0)
+    return bool(small >= 2.0**_SMALL and large <= 2.0**_LARGE and entries.max(initial=1.0) <= 2.0**_UNBALANCED)
 
 
 def _limits_and_bounds(program: Program) -> _Quantities:
@@ -125,13 +138,10 @@ def _imbalance(line: Ints, sizes: Floats, count: int) -> Floats:
 
 def _group_shifts(count: int, rows: Ints, cols: Ints, sizes: Floats, found: _Quantities) -> Floats:
     """For each line, the unit of its group."""
-    from scipy.sparse.csgraph import connected_components
-
     joins = np.abs(sizes) <= _ORDINARY
-    graph = sparse.coo_array((np.ones(joins.sum()), (rows[joins], cols[joins])), shape=(count, count))
-    groups, group = connected_components(graph, directed=False)
+    group = connected_components(count, rows[joins], cols[joins])
     owner = group[found.line]
-    low, high = _medians(owner, found.size, groups)
+    low, high = _medians(owner, found.size, count)
 
     # Across a conversion, each group's typical quantity implies one for the other.
     crossing = group[rows] != group[cols]
@@ -140,16 +150,16 @@ def _group_shifts(count: int, rows: Ints, cols: Ints, sizes: Floats, found: _Qua
     step = np.concatenate([sizes[crossing], -sizes[crossing]])
     for _ in range(_HOPS):
         new = np.isnan(low[target]) & ~np.isnan(low[source])
-        implied = _medians(target[new], (low[source] + step)[new], groups)
+        implied = _medians(target[new], (low[source] + step)[new], count)
         low, high = (np.where(np.isnan(own), other, own) for own, other in zip((low, high), implied, strict=True))
     known = ~np.isnan(low[source]) & (np.tile(sizes[crossing], 2) > -_HUGE)  # a negligible term implies nothing
     target, implied_size = target[known], (low[source] + step)[known]
 
     forcing, forced = owner[found.forcing], found.size[found.forcing]
-    smallest = _least(np.concatenate([owner, target]), np.concatenate([found.size, implied_size]), groups)
-    largest = -_least(np.concatenate([forcing, target]), -np.concatenate([forced, implied_size]), groups)
+    smallest = _least(np.concatenate([owner, target]), np.concatenate([found.size, implied_size]), count)
+    largest = -_least(np.concatenate([forcing, target]), -np.concatenate([forced, implied_size]), count)
     # Coarsen no further than keeps the smallest quantity visible, unless that would leave the demands huge.
-    coarser = np.minimum(low - _TARGET, np.fmax(smallest - _SMALL, _medians(forcing, forced, groups)[0] - _HUGE))
+    coarser = np.minimum(low - _TARGET, np.fmax(smallest - _SMALL, _medians(forcing, forced, count)[0] - _HUGE))
     finer = np.maximum(high, largest - _HUGE)
     shift = np.where(low > _LARGE, np.maximum(coarser, 0.0), np.where(high < _SMALL, np.minimum(finer, 0.0), 0.0))
     return np.asarray(shift.round()[group])

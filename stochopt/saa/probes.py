@@ -29,7 +29,7 @@ def telling_order(program: Program, most: int) -> Ints:
                     oddness[k] = max(score, oddness.get(k, 0.0))
     extreme = sorted(oddness, key=lambda k: -oddness[k])[: most // 2]
     leaders = list(dict.fromkeys([*extreme, *range(min(most, len(program)))]))[:most]
-    return np.concatenate([leaders, np.setdiff1d(np.arange(len(program)), leaders)]).astype(int)
+    return np.concatenate([leaders, np.delete(np.arange(len(program)), leaders)]).astype(int)
 
 
 def enumerable(first: Linear) -> bool:
