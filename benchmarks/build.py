@@ -6,13 +6,16 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.harness import SEED, Work, header, median, row, seconds
+from stochopt.problem import instance_of
 from stochopt.program.extensive import extensive_form
-from stochopt.solvers.highs import Highs
+from stochopt.solvers.backends.highs import Highs
 
 
 def loaded(work: Work) -> Callable[[], int]:
     build = work.loader()
-    return lambda: Highs(extensive_form(build()._sample(np.random.default_rng(SEED), work.samples or 1).program)).width
+    return lambda: (
+        Highs(extensive_form(instance_of(build()).sample(np.random.default_rng(SEED), work.samples or 1).program)).width
+    )
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 import stochopt as so
 from benchmarks.harness import SEED, Work
+from stochopt.problem import instance_of
 from stochopt.program.extensive import extensive_form
 from stochopt.program.linear import Linear
 from stochopt.scenarios.sample import Sample
@@ -20,8 +21,8 @@ GAP = 1e-4
 def sample_of(work: Work) -> Sample:
     problem = work.loader()()
     if work.samples:
-        return problem._sample(generator(SEED, Stream.SOLVE, 0), work.samples)
-    return problem._require_exact("This benchmark", "Give it a number of samples.")
+        return instance_of(problem).sample(generator(SEED, Stream.SOLVE, 0), work.samples)
+    return instance_of(problem).require_exact("This benchmark", "Give it a number of samples.")
 
 
 def highs(work: Work) -> Callable[[], float]:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import stochopt as so
 from benchmarks.harness import IMAGES, SEED, Work
-from stochopt.saa.bounds import Design, Shape, paper_samples, ratio
+from stochopt.guarantee.formulas import Design, Shape, paper_samples, ratio
 
 
 def main() -> None:

@@ -13,12 +13,13 @@ import pyscipopt
 
 from benchmarks.harness import header, instances, row
 from stochopt.formats.smps import read_smps
+from stochopt.problem import instance_of
 from stochopt.program.extensive import extensive_form
 from stochopt.program.twostage import Program
 
 
 def built(core: Path) -> Program:
-    return read_smps(core)._require_exact("This benchmark", "Use listed scenarios.").program
+    return instance_of(read_smps(core)).require_exact("This benchmark", "Use listed scenarios.").program
 
 
 def expanded(core: Path) -> None:

@@ -14,7 +14,7 @@ import stochopt as so
 from benchmarks.harness import header, row
 from benchmarks.study_models import Case, cover, disaster, pareto, rare_loss
 from stochopt.program.twostage import Program
-from stochopt.solvers.bounds import Solution
+from stochopt.solvers.state import Solution
 
 ALPHA = 1.5
 METHODS: dict[str, dict[str, Any]] = {

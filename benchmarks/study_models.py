@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from scipy.special import zeta
 
 import stochopt as so
+from stochopt.problem import instance_of
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Case:
         return float(self.true_costs[(self.choices == list(decision.values())).all(axis=1)][0])
 
     def decision(self, i: int) -> dict[str, float]:
-        return dict(zip(self.problem._model.first.names, self.choices[i].tolist(), strict=True))
+        return dict(zip(instance_of(self.problem).model.first.names, self.choices[i].tolist(), strict=True))
 
 
 def _newsvendor(most: int, price: float, scenarios: Any, shortfall: Callable[[np.ndarray], Any], samples: int) -> Case:

@@ -9,14 +9,18 @@ from stochopt.errors import StochoptError, StochoptWarning
 from stochopt.formats.export import write_extensive
 from stochopt.formats.smps import read_smps, write_smps
 from stochopt.formats.tables import read_scenarios
+from stochopt.guarantee.check import check, sample_size
+from stochopt.outputs import StandardOutputs as _StandardOutputs
 from stochopt.problem import Problem
 from stochopt.results.analysis import Certificate, Comparison, Evaluation, Information
 from stochopt.results.check import Check
+from stochopt.results.record import use_outputs as _use_outputs
 from stochopt.results.result import Result
-from stochopt.saa.check import check, sample_size
-from stochopt.saa.options import CVaR
+from stochopt.runtime.options import CVaR
 from stochopt.saa.solve import solve
 from stochopt.scenarios.sources import Batch, Independent, Scenarios
+
+_use_outputs(_StandardOutputs())
 
 __all__ = [
     "Batch",

@@ -1,8 +1,11 @@
 """Errors for bad input, and the phrases that their messages share."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
 
+_NOT_THE_USER = ("stochopt", "contextlib", "functools")
 NUMERICS = "The usual cause is numbers of very different sizes, such as a huge big-M or penalty: make it smaller."
 
 
@@ -48,6 +51,14 @@ class SolverError(StochoptError):
 
 class StochoptWarning(UserWarning):
     """Input was accepted after a change that the user should know of."""
+
+
+def warn(text: str) -> None:
+    """A StochoptWarning at the user's own call. Python shows a warning once for each line that it points to."""
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, StochoptWarning, level)
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

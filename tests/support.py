@@ -7,9 +7,10 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 import stochopt as so
+from stochopt.solvers import methods
 
 ROOT = Path(__file__).parents[1]
-METHODS = ["extensive", "lshaped"]
+METHODS = list(methods.METHODS)
 
 
 @cache

@@ -7,19 +7,19 @@ import numpy as np
 
 from stochopt import stop
 from stochopt.analysis import statistics
+from stochopt.guarantee.plan import make_plan
 from stochopt.problem import Problem
 from stochopt.program.linear import Floats
 from stochopt.results.analysis import Certificate
+from stochopt.runtime.decisions import vector
+from stochopt.runtime.options import Options, number, whole
+from stochopt.runtime.session import Session, session
 from stochopt.saa.attempt import Task, attempt
-from stochopt.saa.decisions import vector
-from stochopt.saa.options import Options, number, whole
-from stochopt.saa.plan import make_plan
-from stochopt.saa.session import Session, session
-from stochopt.saa.solve import draw
+from stochopt.saa.repetition import draw
 from stochopt.scenarios.seeds import Stream, settle
 from stochopt.scenarios.sources import Scenarios
-from stochopt.solvers.direct import closed
-from stochopt.solvers.evaluator import Bracket, Evaluator
+from stochopt.solvers.gaps import Bracket, gap_closed
+from stochopt.solvers.recourse.evaluator import Evaluator
 
 CERTIFY_GAP = 1e-6  # the solver's gap adds to the interval, so it is tighter here than in solve
 
@@ -49,12 +49,11 @@ def certify(
     replications, confidence = whole("replications", replications, 2, 100_000), number("confidence", confidence, 0, 1)
     seed = settle(seed)
     with session(problem, workers, executor, progress) as run:
-        return certify_in(run, problem, vector(problem._model.first, decision), options, replications, confidence, seed)
+        return certify_in(run, vector(run.instance.first, decision), options, replications, confidence, seed)
 
 
 def certify_in(
     run: Session,
-    problem: Problem,
     x: Floats,
     options: Options,
     replications: int,
@@ -65,9 +64,7 @@ def certify_in(
     """Each `look` has draws of its own."""
     run.progress.stage("Certifying")
     plan = make_plan(options, None)
-    tasks = [draw(problem, options, plan, seed, Stream.CERTIFY, look, i)[1][0] for i in range(replications)]
-    if audit := problem.scenarios.audit:
-        audit.confirm()
+    tasks = [draw(run.instance, options, plan, seed, Stream.CERTIFY, look, i)[1][0] for i in range(replications)]
     found = run.pool.map(
         _replicate,
         [(task, x, options.time_limit) for task in tasks],
@@ -83,7 +80,7 @@ def certify_in(
         explanation = "The decision has no feasible recourse in some of the draws, so its gap is infinite."
     elif not finite:
         explanation = "A replication ended with no finite bound: it is unbounded, or needs more time."
-    elif audit and audit.fault:
+    elif (audit := run.instance.source.audit) and audit.fault:
         explanation = f"The confidence may be false, for it needs independent draws and {audit.fault}."
     elif Bracket(least.mean(), costs.mean()).open:
         explanation = (
@@ -94,10 +91,10 @@ def certify_in(
             "Every replication gave the same gap, to within the solver's tolerance. An interval of zero width proves "
             "nothing: an event too rare to be drawn may still matter."
         )
-    if isinstance(problem.scenarios, Scenarios):
+    if isinstance(run.instance.source, Scenarios):
         listed = (
-            f"The draws come from the list of {len(problem.scenarios):,} scenarios, so this speaks of that list alone, "
-            "and not of whatever it was taken from."
+            f"The draws come from the list of {len(run.instance.source):,} scenarios, so this speaks of that list "
+            "alone, and not of whatever it was taken from."
         )
         explanation = f"{explanation} {listed}" if explanation else listed
     sign = tasks[0].program.sign
@@ -129,4 +126,4 @@ def _replicate(item: tuple[Task, Floats, float | None]) -> tuple[float, float, f
     with stop.within(seconds):
         lower = attempt(task).solution.lower
     stop.checkpoint()
-    return *cost, cost.upper if closed(lower, cost.upper, 0.0) else lower
+    return *cost, cost.upper if gap_closed(lower, cost.upper, 0.0) else lower

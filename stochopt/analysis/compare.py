@@ -1,27 +1,28 @@
 """How sampled decisions fare against the optimum of the explicit problem."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from stochopt import stop
 from stochopt.analysis.certify import CERTIFY_GAP
-from stochopt.errors import NoOptimumError, OptionError, StochoptWarning, listing
+from stochopt.errors import NoOptimumError, OptionError, listing, warn
+from stochopt.guarantee.check import plan_ahead
 from stochopt.parallel.pool import Shared
 from stochopt.problem import Problem
 from stochopt.program.linear import Floats
 from stochopt.program.twostage import Program
 from stochopt.results.analysis import Comparison, Trials
 from stochopt.results.record import Frozen
+from stochopt.runtime.options import Options, whole
+from stochopt.runtime.session import session
 from stochopt.saa.attempt import Task, attempt, best_of
-from stochopt.saa.check import plan_ahead
-from stochopt.saa.options import Options, whole
-from stochopt.saa.session import session
-from stochopt.saa.solve import draw, solve_in
+from stochopt.saa.repetition import draw
+from stochopt.saa.solve import solve_in
 from stochopt.scenarios.seeds import Stream, settle
-from stochopt.solvers.evaluator import Bracket, Evaluator
+from stochopt.solvers.gaps import Bracket
+from stochopt.solvers.recourse.evaluator import Evaluator
 
 _SOLVE_OPTIONS = ("delta", "reject", "repeats", "beta", "gap", "time_limit", "method", "sampling")
 
@@ -49,9 +50,9 @@ def compare(
         raise OptionError("samples is empty. List the sample sizes to compare, such as [10, 100].")
     trials, seed = whole("trials", trials, 1, 1_000_000), settle(seed)
     with session(problem, workers, executor, progress) as run:
-        program = problem._require_exact("compare", "Use certify, or list the scenarios with so.Scenarios.").program
-        problem._check_sampling(designs[0].sampling)
-        exact = solve_in(run, problem, Options(gap=0.0, method=designs[0].method), None)
+        program = run.instance.require_exact("compare", "Use certify, or list the scenarios with so.Scenarios.").program
+        run.instance.check_sampling(designs[0].sampling)
+        exact = solve_in(run, Options(gap=0.0, method=designs[0].method), None)
         stop.checkpoint()
         if exact.objective is None or (exact.status != "optimal" and (exact.gap is None or exact.gap > CERTIFY_GAP)):
             raise NoOptimumError(f"There is no optimum to compare with. {exact.explanation}")
@@ -59,10 +60,10 @@ def compare(
         known: dict[bytes, Bracket] = {}
         shared, rows = Shared(program), []
         for options in designs:
-            plan, _ = plan_ahead(problem, options, seed, run.pool)
+            plan, _ = plan_ahead(run.instance, options, seed, run.pool)
             size = plan.design.samples
             run.progress.stage(f"Trials of {size:,} draws")
-            drawn = (draw(problem, options, plan, seed, Stream.COMPARE, size, i)[1] for i in range(trials))
+            drawn = (draw(run.instance, options, plan, seed, Stream.COMPARE, size, i)[1] for i in range(trials))
             limit = options.time_limit and options.time_limit / plan.design.repeats
             work = [[replace(task, seconds=limit) for task in tasks] for tasks in drawn]
             decisions = run.pool.map(_trial, work, count=lambda n: run.progress.tell(f"{n} of {trials}"))
@@ -75,7 +76,7 @@ def compare(
             rows.append(Trials(size, ratios, tuple(cost - optimum for cost in costs)))
     if any(cost.open for cost in known.values()):
         text = "Some recourse MIPs did not close, so the ratios and differences are upper bounds."
-        warnings.warn(f"{text} A huge big-M is the usual cause.", StochoptWarning, stacklevel=2)
+        warn(f"{text} A huge big-M is the usual cause.")
     settings = Frozen({name: value for name, value in designs[0].settings().items() if name in _SOLVE_OPTIONS})
     return Comparison(exact.objective, tuple(rows), trials, settings, program.maximise, seed)
 

@@ -8,18 +8,20 @@ import numpy as np
 
 from stochopt.analysis import statistics
 from stochopt.errors import OptionError, listing
+from stochopt.instance import Instance
 from stochopt.problem import Problem
 from stochopt.program.linear import Floats
 from stochopt.results.analysis import Evaluation
 from stochopt.results.record import Estimate, Frozen
-from stochopt.saa.decisions import named, vector
-from stochopt.saa.options import number, whole
-from stochopt.saa.session import Session, session
+from stochopt.runtime.decisions import named, vector
+from stochopt.runtime.options import number, whole
+from stochopt.runtime.session import Session, session
 from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, generator, settle
-from stochopt.solvers.evaluator import Bracket, Evaluator
+from stochopt.solvers.gaps import Bracket
+from stochopt.solvers.recourse.evaluator import Evaluator
 
-_DEFAULT_SAMPLES = 2000
+_DEFAULT_SAMPLES = 2000  # four times the draws halve the interval, and take four times as long
 _REPLICATIONS = 20  # of a stratified sample, whose draws are not independent within one
 
 
@@ -49,9 +51,9 @@ def evaluate(
     levels = [number("Each quantile", q, 0, 1, "[]") for q in quantiles]
     seed = settle(seed)
     with session(problem, workers, executor, progress) as run:
-        first = problem._model.first
+        first = run.instance.first
         x, other = vector(first, decision), None if against is None else vector(first, against)
-        parts = _draw(problem, samples, sampling, seed)
+        parts = _draw(run.instance, samples, sampling, seed)
         run.progress.stage("Evaluating")
         least, costs = _totals(run, parts, x)
         rival = None if other is None else _totals(run, parts, other)
@@ -87,14 +89,14 @@ def evaluate(
     )
 
 
-def _draw(problem: Problem, samples: int | None, sampling: str, seed: int) -> list[Sample]:
-    problem._check_sampling(sampling)
-    if samples is None and sampling == "iid" and problem._exact is not None:
-        return [problem._exact]
+def _draw(instance: Instance, samples: int | None, sampling: str, seed: int) -> list[Sample]:
+    instance.check_sampling(sampling)
+    if samples is None and sampling == "iid" and instance.exact is not None:
+        return [instance.exact]
     size = whole("samples", _DEFAULT_SAMPLES if samples is None else samples, 2)
     count = 1 if sampling == "iid" else min(_REPLICATIONS, size)
     sizes = [size // count + (i < size % count) for i in range(count)]
-    return [problem._sample(generator(seed, Stream.EVALUATE, i), n, sampling) for i, n in enumerate(sizes)]
+    return [instance.sample(generator(seed, Stream.EVALUATE, i), n, sampling) for i, n in enumerate(sizes)]
 
 
 def _totals(run: Session, parts: list[Sample], x: Floats) -> tuple[list[Floats], list[Floats]]:

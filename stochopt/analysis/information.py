@@ -10,24 +10,25 @@ from stochopt import stop
 from stochopt.analysis import statistics
 from stochopt.analysis.certify import CERTIFY_GAP
 from stochopt.errors import NoOptimumError, StochoptError
+from stochopt.instance import Instance
 from stochopt.parallel.pool import Pool
 from stochopt.problem import Problem
-from stochopt.program import transforms
+from stochopt.program import derived
 from stochopt.program.linear import Floats
 from stochopt.program.twostage import Program
 from stochopt.results.analysis import Information
-from stochopt.saa.decisions import named, vector
-from stochopt.saa.options import Options, number, whole
-from stochopt.saa.session import session
+from stochopt.runtime.decisions import named, vector
+from stochopt.runtime.options import Options, number, whole
+from stochopt.runtime.session import session
 from stochopt.saa.solve import solve_in
 from stochopt.scenarios.draws import Rows
 from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, generator, settle
-from stochopt.scenarios.sources import Scenarios
-from stochopt.solvers.evaluator import Bracket, Evaluator
+from stochopt.solvers.gaps import Bracket
 from stochopt.solvers.minimise import minimise
+from stochopt.solvers.recourse.evaluator import Evaluator
 
-_DEFAULT_SAMPLES = 500
+_DEFAULT_SAMPLES = 500  # fewer than evaluate takes, for each replication is also solved
 
 
 class _Measures(NamedTuple):
@@ -62,25 +63,25 @@ def value_of_information(
     replications, confidence = whole("replications", replications, 2, 100_000), number("confidence", confidence, 0, 1)
     seed = settle(seed)
     with session(problem, workers, executor, progress) as run:
-        exact = problem._exact if samples is None else None
+        exact = run.instance.exact if samples is None else None
         size = None if exact else whole("samples", _DEFAULT_SAMPLES if samples is None else samples)
         options = Options(size, gap=gap, method=method)
-        result = solve_in(run, problem, options, seed, judged=False)
+        result = solve_in(run, options, seed, judged=False)
         stop.checkpoint()
         if result.decision is None:
             raise NoOptimumError(f"There is no stochastic solution to value. {result.explanation}")
-        first, sample = problem._model.first, result._require_origin().sample
+        first, sample = run.instance.first, result._require_origin().sample
         x, sign = vector(first, result), sample.program.sign
-        known = problem._exact if isinstance(problem.scenarios, Scenarios) else None
-        plan, explanation = _mean_value_plan(problem, known or sample)
+        known = run.instance.listed
+        plan, explanation = _mean_value_plan(run.instance, known or sample)
         run.progress.stage("Valuing the plans")
         if size is None:
             lower = -math.inf if result.bound is None else sign * result.bound
             found = [_measure((sample.program, x, plan, options), run.pool, lower)]
         else:
-            fresh = [problem._sample(generator(seed, Stream.INFORMATION, i), size) for i in range(replications)]
+            fresh = [run.instance.sample(generator(seed, Stream.INFORMATION, i), size) for i in range(replications)]
             # Where the mean is itself an estimate, each replication makes its own, so the interval holds that error.
-            plans = [plan if known or plan is None else _mean_value_plan(problem, each)[0] for each in fresh]
+            plans = [plan if known or plan is None else _mean_value_plan(run.instance, each)[0] for each in fresh]
             items = [
                 (each.program, x, plan if own is None else own, options) for each, own in zip(fresh, plans, strict=True)
             ]
@@ -121,7 +122,7 @@ def _measure(
     item: tuple[Program, Floats, Floats | None, Options], pool: Pool | None = None, lower: float | None = None
 ) -> _Measures:
     program, x, plan, options = item
-    evaluator, alone, nothing = Evaluator(program, pool), transforms.with_hindsight(program), np.zeros(0)
+    evaluator, alone, nothing = Evaluator(program, pool), derived.with_hindsight(program), np.zeros(0)
     if lower is None:
         lower = minimise(program, options.gap, options.method).lower
     ours = evaluator.total(x).upper
@@ -131,7 +132,7 @@ def _measure(
     return _Measures(min(lower, ours), ours, *naive, *hindsight)
 
 
-def _mean_value_plan(problem: Problem, sample: Sample) -> tuple[Floats | None, str | None]:
+def _mean_value_plan(instance: Instance, sample: Sample) -> tuple[Floats | None, str | None]:
     def mean(values: Any) -> Any:
         if isinstance(values, Mapping):
             return {key: mean(item) for key, item in values.items()}
@@ -139,13 +140,13 @@ def _mean_value_plan(problem: Problem, sample: Sample) -> tuple[Floats | None, s
         return np.clip(np.average(table, axis=0, weights=sample.mass), table.min(axis=0), table.max(axis=0))
 
     try:
-        program, _ = problem._model.build(Rows([mean(sample.draws.columns())], typed=sample.draws.typed))
+        program, _ = instance.model.build(Rows([mean(sample.draws.columns())], typed=sample.draws.typed))
         note = None
     except (StochoptError, TypeError, ValueError):
         program = sample.program
         if any((np.isinf(values) != np.isinf(values[0])).any() for _, values in program.changes.values()):
             return None, "The scenarios differ in structure and have no mean, so there is no VSS."
-        program = transforms.averaged(program)
+        program = derived.averaged(program)
         note = "The scenarios' data have no mean that the model accepts, so its coefficients were averaged instead."
     solution = minimise(program, 0.0, "extensive")
     stop.checkpoint()

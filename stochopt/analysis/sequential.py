@@ -12,9 +12,9 @@ from stochopt.errors import OptionError
 from stochopt.problem import Problem
 from stochopt.results.record import Frozen
 from stochopt.results.result import Result
-from stochopt.saa.decisions import vector
-from stochopt.saa.options import Options, number, whole
-from stochopt.saa.session import session
+from stochopt.runtime.decisions import vector
+from stochopt.runtime.options import Options, number, whole
+from stochopt.runtime.session import session
 from stochopt.saa.solve import solve_in
 from stochopt.scenarios.seeds import settle
 
@@ -54,15 +54,13 @@ def solve_until(
         for look in range(1, 3 + int(math.log2(max_samples / samples))):
             size = min(samples * 2 ** (look - 1), max_samples)
             sized = replace(options, samples=size, time_limit=None)
-            result = solve_in(run, problem, sized, seed, judged=False)
+            result = solve_in(run, sized, seed, judged=False)
             if result.status in ("infeasible", "unbounded") or (best is None and result.decision is None):
                 return result
             best = best or result
             stop.checkpoint()
             level = 1 - (1 - confidence) / (look * (look + 1))
-            found = certify_in(
-                run, problem, vector(problem._model.first, result), sized, replications, level, seed, look
-            )
+            found = certify_in(run, vector(run.instance.first, result), sized, replications, level, seed, look)
             best = replace(result, certificate=replace(found, confidence=confidence))
             # Zero width may only mean that the sample is too small to show anything, so it must be seen twice.
             met = found.gap_high <= tolerance and (not found.zero_width or suspect or size == max_samples)

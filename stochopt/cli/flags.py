@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from stochopt.solvers.methods import METHODS
+
 Model = Annotated[
     str,
     Argument(
@@ -33,7 +35,7 @@ Repeats = Annotated[str | None, Option(metavar="COUNT", help='Solve this many sa
 Beta = Annotated[float | None, Option(help="Rank draws for --reject to within this factor. (default: 1)")]
 Gap = Annotated[float | None, Option(help="The solver's relative gap.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds, after which a solve returns its best so far.")]
-Method = Annotated[str | None, Option(help="auto, extensive or lshaped. (default: auto)")]
+Method = Annotated[str | None, Option(help=f"auto, {' or '.join(METHODS)}. (default: auto)")]
 Sampling = Annotated[str | None, Option(help="iid, lhs or sobol. (default: iid)")]
 Confidence = Annotated[float | None, Option(help="The confidence of intervals. (default: 0.95)")]
 Replications = Annotated[int | None, Option(help="The number of fresh samples behind an interval.")]

@@ -13,11 +13,11 @@ from stochopt.cli import flags
 from stochopt.cli.inputs import number_or_auto
 from stochopt.cli.running import given
 from stochopt.errors import OptionError, listing
-from stochopt.saa.bounds import paper_samples
-from stochopt.saa.check import plan_for
-from stochopt.saa.options import number, whole
+from stochopt.guarantee.check import plan_for
+from stochopt.guarantee.formulas import paper_samples
+from stochopt.runtime.options import number, whole
 
-_MOST_TO_CERTIFY = 1000
+_MOST_TO_CERTIFY = 1000  # draws in each replication: more tighten the limit, and could take far longer than the solve
 
 
 def solve(

@@ -33,7 +33,6 @@ def write_extensive(problem: Problem, path: PathLike, *, samples: int | None = N
         raise FormatError(f"Cannot write {path}: the extensive form needs a file name that ends in .mps or .lp.")
     check_target(path)
     program, scenarios, remark = select(problem, samples, seed, "write_extensive")
-    problem._warn_if_stale()
     linear = plain_stage(_named(program, scenarios))
     with atomic_text(path) as stream:
         if suffix == ".mps":

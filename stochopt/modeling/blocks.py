@@ -10,11 +10,11 @@ from pyomo.core.base.component import ComponentBase
 
 from stochopt import stop
 from stochopt.errors import ModelError, StochoptError, listing
-from stochopt.modeling.audit import Audit
+from stochopt.modeling.audit.scenario_data import Audit
+from stochopt.modeling.audit.snapshot import Snapshot
 from stochopt.modeling.compiled import IN_FIRST_STAGE, CompiledModel, first_stage, parameters_of
 from stochopt.modeling.components import Contents, contents, parents
 from stochopt.modeling.oversights import fingerprint, refuse_strays
-from stochopt.modeling.snapshot import Snapshot
 from stochopt.modeling.stages import Column, Forms, Stage, assemble, read, settled
 from stochopt.program.linear import Ints, Linear
 from stochopt.program.stack import stack

@@ -8,7 +8,7 @@ import numpy as np
 
 from stochopt import stop
 from stochopt.errors import ModelError, listing
-from stochopt.modeling.audit import Audit
+from stochopt.modeling.audit.scenario_data import Audit
 from stochopt.modeling.components import Contents
 from stochopt.modeling.formula import Number, evaluate, symbols
 from stochopt.modeling.params import parameter

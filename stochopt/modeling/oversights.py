@@ -1,13 +1,12 @@
 """Parts of a Pyomo model that look as if they count, and would not."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
-from stochopt.errors import ModelError, StochoptWarning
+from stochopt.errors import ModelError, warn
 from stochopt.modeling.components import Contents, parents
 
 _RESTRICTIONS = ("Constraint", "Disjunction", "LogicalConstraint", "SOSConstraint")
@@ -28,7 +27,7 @@ def _look_beside(block: Any, stages: tuple[Contents, ...]) -> None:
     if objectives and not above:
         # A block with an objective of its own may be another recourse for the same first stage.
         if len(stages) > 1 and any(_touches(row, stages) for row in _restrictions(block, True)):
-            warnings.warn(f'Block "{block.name}" is ignored, for it {fix}', StochoptWarning, stacklevel=2)
+            warn(f'Block "{block.name}" is ignored, for it {fix}')
         return
     if objectives and any(stage.objective is None for stage in stages) and _touches(objectives[0], stages):
         raise ModelError(f'Objective "{objectives[0].name}" {fix} Each stage has an objective of its own.')

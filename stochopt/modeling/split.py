@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from stochopt.errors import ModelError
-from stochopt.modeling.audit import Audit
+from stochopt.modeling.audit.scenario_data import Audit
 from stochopt.modeling.compiled import CompiledModel, first_stage, parameters_of
 from stochopt.modeling.components import contents
 from stochopt.modeling.formula import Symbol, symbols

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
-from stochopt import stop
+from stochopt import solver_choice, stop
 from stochopt.parallel.links import ExecutorLink, Link, Lost, ProcessLink, adapt, usable_cores
 from stochopt.parallel.tasks import Message, Reply
 
@@ -42,6 +42,7 @@ class _Job:
     shared: Shared | None
     limit: stop.Stop
     waiting: deque[int]
+    solver: str = field(default_factory=solver_choice.current)
     results: dict[int, Any] = field(default_factory=dict)
     away: int = 0  # bundles that workers hold
     error: BaseException | None = None
@@ -177,7 +178,9 @@ class Pool:
 
     def _send(self, link: Link, job: _Job, bundle: list[int]) -> Reply:
         items = [job.items[i] for i in bundle]
-        message = Message(job.function, items, job.limit.seconds_left, job.shared.key if job.shared else None)
+        message = Message(
+            job.function, items, job.limit.seconds_left, job.solver, job.shared.key if job.shared else None
+        )
         reply: Reply = pickle.loads(link.call(pickle.dumps(message)))
         if reply.missing and job.shared:
             message = message._replace(payload=job.shared.payload, seconds=job.limit.seconds_left)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
-from stochopt import stop
+from stochopt import solver_choice, stop
 from stochopt.errors import SolverError, StochoptError
 
 _KEPT = 4  # shared objects that a worker holds on to
@@ -20,6 +20,7 @@ class Message(NamedTuple):
     function: Callable[..., Any]
     items: Sequence[Any]
     seconds: float
+    solver: str
     key: str | None = None  # names the shared object
     payload: bytes | None = None  # the shared object, sent only to a worker that lacks it
 
@@ -31,7 +32,7 @@ class Reply(NamedTuple):
 
 
 def perform(message: bytes, outer: stop.Stop | None = None) -> bytes:
-    function, items, seconds, key, payload = pickle.loads(message)
+    function, items, seconds, solver, key, payload = pickle.loads(message)
     with _lock:
         if payload is not None and key not in _shared:
             _shared[key] = pickle.loads(payload)
@@ -44,7 +45,7 @@ def perform(message: bytes, outer: stop.Stop | None = None) -> bytes:
             _shared.popitem(last=False)
     results: list[Any] = []
     try:
-        with stop.obeying(stop.Stop(seconds, outer)), one_blas_thread():
+        with stop.obeying(stop.Stop(seconds, outer)), solver_choice.using(solver), one_blas_thread():
             for item in items:
                 stop.checkpoint()
                 results.append(function(*leading, item))

@@ -1,7 +1,7 @@
 """One mixed-integer linear minimisation, as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -64,6 +64,16 @@ class Linear:
     def matrix(self) -> sparse.csr_array:
         return sparse.csr_array((self.entries, (self.rows, self.cols)), shape=(self.height, self.width))
 
+    @property
+    def infinite_domain(self) -> Bools:
+        """The variables with infinitely many values: continuous, or integer without finite bounds."""
+        return (self.lower < self.upper) & ~(self.integer & np.isfinite(self.upper - self.lower))
+
+    @property
+    def log_size(self) -> float:
+        """ln of the number of values that the other variables can take together."""
+        return float(np.log1p(np.maximum(self.upper - self.lower, 0)[~self.infinite_domain]).sum())
+
     def describe(self, field: str, i: int) -> str:
         """Place i of a field, in the model's own names."""
         if field == "entries":
@@ -75,6 +85,9 @@ class Linear:
         if field.startswith("row_"):
             return f'the {field[4:]} limit of constraint "{self.row_names[i]}"'
         return f'the {field} bound of "{self.names[i]}"'
+
+    def relaxed(self) -> "Linear":
+        return replace(self, integer=np.zeros(self.width, dtype=bool))
 
     def value(self, x: Floats) -> float:
         return float(self.cost @ x + self.offset)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stochopt.errors import TooLargeError
 
-_ALWAYS_FITS = 2**27
+_ALWAYS_FITS = 2**27  # bytes; below this, asking the system costs more than it could save
 
 
 def available() -> float:

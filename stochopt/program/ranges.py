@@ -1,14 +1,13 @@
 """Numbers that no choice of units brings near the others: drop the negligible, and warn of the rest."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from stochopt.errors import StochoptWarning
-from stochopt.program import big_m
+from stochopt.errors import warn
 from stochopt.program.linear import ROUNDING_NOISE, Bools, Floats, Ints, Linear
-from stochopt.program.scaling import Scaling
+from stochopt.program.transforms import big_m
+from stochopt.program.transforms.scaling import Scaling
 from stochopt.program.twostage import Change, Program
 
 # Sizes in the solver's units.
@@ -86,4 +85,4 @@ def _first(stage: Linear, index: Ints, values: Floats, where: Bools) -> tuple[st
 
 
 def _warn(fault: str, fix: str) -> None:
-    warnings.warn(f"{fault[0].upper()}{fault[1:]} {fix}", StochoptWarning, stacklevel=3)
+    warn(f"{fault[0].upper()}{fault[1:]} {fix}")

@@ -1,21 +1,18 @@
 """A result as one HTML page that works offline, or as a fragment for a notebook."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from stochopt.analysis.evaluate import evaluate
-from stochopt.formats.files import PathLike, atomic_text, check_target
+from stochopt.formats.files import PathLike, atomic_text
 from stochopt.report import words
 from stochopt.report.summary import Summary, summarise
 from stochopt.results.analysis import Certificate, Comparison, Evaluation
 from stochopt.results.result import Result
 
-_MOST_ROWS = 2000
-_FEWEST_DRAWS, _MOST_DRAWS, _SECONDS = 40, 2000, 15.0  # for the out-of-sample evaluation
+_MOST_ROWS = 2000  # of a decision; a longer table makes the page slow to open
 
 
 @dataclass(frozen=True)
@@ -38,21 +35,21 @@ def as_fragment(record: Any) -> str:
     return str(_templates().get_template("summary.html").render(summary=summarise(record), titled=True))
 
 
-def write_report(record: Any, path: PathLike) -> None:
-    check_target(path)
+def write_report(record: Any, path: PathLike, outcomes: Evaluation | None = None) -> None:
+    """`outcomes` is the evaluation of a solve's decision."""
     template = _templates().get_template("page.html")
-    page = template.render(lead=summarise(record), sections=_sections(record), version=version("stochopt"))
+    page = template.render(lead=summarise(record), sections=_sections(record, outcomes), version=version("stochopt"))
     with atomic_text(path) as stream:
         stream.write(page)
 
 
-def _sections(record: Any) -> list[Section]:
+def _sections(record: Any, outcomes: Evaluation | None) -> list[Section]:
     from stochopt.report import charts  # matplotlib is slow to import
 
     sections = [_decision(record.decision)] if getattr(record, "decision", None) else []
     if isinstance(record, Result):
         if record.decision is not None:
-            sections.append(_outcomes(record))
+            sections.append(_outcomes(record, outcomes))
         if chart := charts.bounds_over_time(record):
             text = "The optimum of the problem that was solved lies between the two lines at every moment."
             sections.append(Section("Bounds over time", text, chart))
@@ -87,21 +84,14 @@ def _decision(decision: Mapping[str, float]) -> Section:
     return Section("The decision", " ".join(notes), summary=Summary("", [], table))
 
 
-def _outcomes(result: Result) -> Section:
+def _outcomes(result: Result, found: Evaluation | None) -> Section:
     from stochopt.report import charts
 
     heading = f"Out-of-sample {words.noun(result.maximise)}"
-    if result._origin is None:
+    if found is None:
         return Section(heading, "A loaded result does not hold its model. Use evaluate, and report that.")
-    problem, seed = result._origin.problem, result.seed or 0
-    started = time.monotonic()
-    evaluate(problem, result, _FEWEST_DRAWS, seed=seed, workers=1)
-    affordable = int(_FEWEST_DRAWS * _SECONDS / max(time.monotonic() - started, 1e-3))
-    listed = problem._exact if result.samples is None or hasattr(problem.scenarios, "__len__") else None
-    if listed is not None and len(listed.program) <= 2 * affordable:
-        found, text = evaluate(problem, result), "The decision, evaluated exactly on every listed scenario."
-    else:
-        found = evaluate(problem, result, max(_FEWEST_DRAWS, min(affordable, _MOST_DRAWS)), seed=seed)
+    text = "The decision, evaluated exactly on every listed scenario."
+    if found.samples is not None:
         text = f"The decision, evaluated on {found.samples:,} fresh draws. None is rejected."
     return Section(heading, text, charts.distribution(found), summarise(found))
 

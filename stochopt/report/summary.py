@@ -73,7 +73,7 @@ def _how(result: Result) -> str | None:
         parts = [f"{count(result.samples, 'draw')} ({result.scenarios:,} distinct)", f"seed {result.seed}"]
         parts += [f"{result.rejected:,} rejected"] * bool(result.rejected)
         parts += [f"best of {result.settings['repeats']}"] if result.settings.get("repeats", 1) != 1 else []
-    by = f"by {_METHODS[result.method]} " if result.method in _METHODS else ""
+    by = "" if result.method == "auto" else f"by {_METHODS.get(result.method, f'the {result.method} method')} "
     return f"{', '.join(parts)}, {by}in {result.seconds:.2f} s"
 
 

@@ -52,7 +52,7 @@ def guarantee_sentence(guarantee: Guarantee) -> str:
         f"{at_most(guarantee.ratio, digits)} times the optimum"
     )
     if not guarantee.conditions:
-        return f"{claim}. Its assumptions, with λ = {guarantee.inflation:.6g}, are proved for every scenario."
+        return f"{claim}. Its assumptions, with lambda = {guarantee.inflation:.6g}, are proved for every scenario."
     *others, last = guarantee.conditions
     return f"{claim}, given that in every scenario {', '.join(others)}{' and ' * bool(others)}{last}."
 

@@ -1,11 +1,13 @@
 """What every result can do."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any, NoReturn, Self, TypeVar
+from typing import Any, ClassVar, NoReturn, Protocol, Self, TypeVar
 
 K = TypeVar("K")
 V = TypeVar("V")
+Path = str | PathLike[str]
 
 # Field metadata: a timing differs from run to run, so it is saved but neither compared nor printed as JSON.
 TIMING = {"timing": True}
@@ -23,45 +25,59 @@ class Frozen(dict[K, V]):
         return Frozen, (dict(self),)
 
 
+class Outputs(Protocol):
+    """The ways to show and store a record. They need the packages above this one, so `stochopt` supplies them."""
+
+    def text(self, record: Any) -> str: ...
+
+    def html(self, record: Any) -> str: ...
+
+    def data(self, record: Any) -> dict[str, Any]: ...
+
+    def save(self, record: Any, path: Path) -> None: ...
+
+    def load(self, kind: type[V], path: Path) -> V: ...
+
+    def report(self, record: Any, path: Path) -> None: ...
+
+    def decision_csv(self, decision: Mapping[str, float], path: Path) -> None: ...
+
+    def recourse_csv(self, scenarios: Iterable[Any], path: Path) -> None: ...
+
+
 class Record:
     """Prints as a summary, shows in a notebook, and saves to JSON and HTML."""
 
-    def __str__(self) -> str:
-        from stochopt.report.text import as_text
+    _outputs: ClassVar[Outputs]
 
-        return as_text(self)
+    def __str__(self) -> str:
+        return self._outputs.text(self)
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        from stochopt.report.page import as_fragment
-
-        return as_fragment(self)
+        return self._outputs.html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON data, in which a number that is not finite is None."""
-        from stochopt.formats.saved import to_data
+        return self._outputs.data(self)
 
-        return dict(to_data(self, saving=False))
-
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: Path) -> None:
         """Write versioned JSON, which `load` reads."""
-        from stochopt.formats.saved import save
-
-        save(self, path)
+        self._outputs.save(self, path)
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> Self:
-        from stochopt.formats.saved import load
+    def load(cls, path: Path) -> Self:
+        return cls._outputs.load(cls, path)
 
-        return load(cls, path)
-
-    def report(self, path: str | PathLike[str]) -> None:
+    def report(self, path: Path) -> None:
         """Write one HTML page that needs no other file and no network."""
-        from stochopt.report.page import write_report
+        self._outputs.report(self, path)
 
-        write_report(self, path)
+
+def use_outputs(outputs: Outputs) -> None:
+    Record._outputs = outputs
 
 
 @dataclass(frozen=True)

@@ -47,10 +47,10 @@ class Recourse:
 
 
 class Origin(Protocol):
-    """The problem and the sample behind a result."""
+    """The instance and the sample behind a result."""
 
     @property
-    def problem(self) -> Any: ...
+    def instance(self) -> Any: ...
 
     @property
     def sample(self) -> Any: ...
@@ -94,17 +94,13 @@ class Result(Record):
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write the decision, one variable to a row."""
-        from stochopt.formats.sheets import write_decision
-
         if self.decision is None:
             raise OptionError(f'There is no decision to write: the status is "{self.status}".')
-        write_decision(self.decision, path)
+        self._outputs.decision_csv(self.decision, path)
 
     def recourse_to_csv(self, path: str | PathLike[str]) -> None:
         """Write each distinct scenario's weight, recourse cost and variable values, one scenario to a row."""
-        from stochopt.formats.sheets import write_recourse
-
-        write_recourse(self._require_origin().every_recourse(), path)
+        self._outputs.recourse_csv(self._require_origin().every_recourse(), path)
 
     def _require_origin(self) -> Origin:
         if self.decision is None:

@@ -1,1 +1,1 @@
-"""Sample average approximation: plain, repeated and rejecting sampling, its assumptions and its bounds."""
+"""Sample average approximation as Charikar, Chekuri and Pál give it: draw, reject, solve, repeat."""

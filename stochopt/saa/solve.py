@@ -7,27 +7,24 @@ from typing import Any
 
 from stochopt import stop
 from stochopt.errors import NUMERICS
+from stochopt.guarantee.check import plan_ahead, require_premises
+from stochopt.guarantee.formulas import alpha_of
+from stochopt.guarantee.premises import Premises, establish, guarantee, with_sampler_tested
 from stochopt.problem import Problem
-from stochopt.program.extensive import require_memory
-from stochopt.program.twostage import Program
 from stochopt.results.record import Frozen
 from stochopt.results.result import Guarantee, Rejected, Result
-from stochopt.saa.attempt import Attempt, Task, attempt, best_of, require_empty_stage, with_risk
-from stochopt.saa.bounds import alpha_of
-from stochopt.saa.check import insist, plan_ahead
-from stochopt.saa.decisions import named
-from stochopt.saa.explain import explain
-from stochopt.saa.options import DEFAULT_GAP, CVaR, Options
-from stochopt.saa.origin import SolvedSample
-from stochopt.saa.plan import Plan
-from stochopt.saa.premises import Premises, establish, guarantee, with_sampler_tested
-from stochopt.saa.session import Session, session
+from stochopt.runtime.decisions import named
+from stochopt.runtime.explain import explain
+from stochopt.runtime.options import DEFAULT_GAP, CVaR, Options
+from stochopt.runtime.origin import SolvedSample
+from stochopt.runtime.session import Session, session
+from stochopt.saa.attempt import Attempt, Task, best_of
+from stochopt.saa.repetition import draw, solve_all
 from stochopt.scenarios.sample import Sample
-from stochopt.scenarios.seeds import Stream, generator, settle
-from stochopt.solvers.bounds import Solution
-from stochopt.solvers.minimise import choose
+from stochopt.scenarios.seeds import Stream, settle
+from stochopt.solvers.minimise import transformed
 
-_MOST_REJECTED_KEPT = 100
+_MOST_REJECTED_KEPT = 100  # scenarios named in a result; more would swell saved files
 
 
 def solve(
@@ -58,10 +55,10 @@ def solve(
     options = Options(samples, epsilon, delta, reject, repeats, beta, gap, time_limit, method, sampling, risk)
     recorded = None if options.exact and seed is None else settle(seed)
     with session(problem, workers, executor, progress, options.time_limit) as run:
-        return solve_in(run, problem, options, recorded)
+        return solve_in(run, options, recorded)
 
 
-def solve_in(run: Session, problem: Problem, options: Options, seed: int | None, judged: bool = True) -> Result:
+def solve_in(run: Session, options: Options, seed: int | None, judged: bool = True) -> Result:
     """Unless `judged`, the assumptions are not checked and no guarantee is given."""
     started = time.monotonic()
     result = Result(
@@ -69,10 +66,10 @@ def solve_in(run: Session, problem: Problem, options: Options, seed: int | None,
     )
     try:
         if options.exact:
-            result = _solve_exact(run, problem, options, result)
+            result = _solve_exact(run, options, result)
         else:
             assert seed is not None
-            result = _solve_sampled(run, problem, options, seed, result, judged)
+            result = _solve_sampled(run, options, seed, result, judged)
     except stop.Stopped:
         result = replace(result, explanation=_cut_short())
     if result.status == "feasible" and result.settings["repeats"] == 1 and not stop.current().due:
@@ -81,39 +78,41 @@ def solve_in(run: Session, problem: Problem, options: Options, seed: int | None,
     return replace(result, seconds=time.monotonic() - started)
 
 
-def _solve_exact(run: Session, problem: Problem, options: Options, result: Result) -> Result:
+def _solve_exact(run: Session, options: Options, result: Result) -> Result:
     run.progress.stage("Reading the scenarios")
-    sample = problem._require_exact("Solving without samples or epsilon", "Give samples or epsilon.")
-    attempts = _attempts(run, [Task(sample.program, options.gap, options.method, risk=options.risk)])
-    result = _conclude(run, problem, options, [sample], attempts, result)
+    sample = run.instance.require_exact("Solving without samples or epsilon", "Give samples or epsilon.")
+    attempts = solve_all(
+        run, [Task(sample.program, options.gap, options.method, transformations=options.transformations)]
+    )
+    result = _conclude(run, options, [sample], attempts, result)
     exact = "No sampling guarantee is needed: every scenario was solved, so the bound holds for certain."
     return replace(result, explanation=result.explanation or exact)
 
 
-def _solve_sampled(run: Session, problem: Problem, options: Options, seed: int, result: Result, judged: bool) -> Result:
-    problem._check_sampling(options.sampling)
+def _solve_sampled(run: Session, options: Options, seed: int, result: Result, judged: bool) -> Result:
+    run.instance.check_sampling(options.sampling)
     run.progress.stage("Planning")
-    plan, _ = plan_ahead(problem, options, seed, run.pool)
+    plan, _ = plan_ahead(run.instance, options, seed, run.pool)
     design = plan.design
     run.progress.stage(f"Drawing {design.samples * design.repeats:,} scenarios")
-    samples, tasks = draw(problem, options, plan, seed, Stream.SOLVE)
+    samples, tasks = draw(run.instance, options, plan, seed, Stream.SOLVE)
     premises = Premises()
     if judged and not options.uncovered:
         run.progress.stage("Checking the assumptions")
         for sample in samples:
-            premises = establish(problem, sample, run.pool, required=options.epsilon is not None)
-            if premises.obstacle:
+            premises = establish(run.instance, sample, run.pool, required=options.epsilon is not None)
+            if premises.failure:
                 break
         stop.checkpoint()
         if options.epsilon:
-            insist(premises, options)
-        premises = with_sampler_tested(problem, premises)
-    attempts = _attempts(run, tasks)
+            require_premises(premises, options)
+        premises = with_sampler_tested(run.instance, premises)
+    attempts = solve_all(run, tasks)
     chosen = {"samples": design.samples, "reject": plan.reject, "repeats": design.repeats, "gap": float(plan.gap)}
     result = replace(
         result, samples=design.samples, rejected=design.dropped, settings=Frozen({**result.settings, **chosen})
     )
-    result = _conclude(run, problem, options, samples, attempts, result)
+    result = _conclude(run, options, samples, attempts, result)
     if result.decision is None or not judged:
         return result
     if options.uncovered:
@@ -126,52 +125,7 @@ def _solve_sampled(run: Session, problem: Problem, options: Options, seed: int, 
     return replace(result, guarantee=found)
 
 
-def draw(
-    problem: Problem, options: Options, plan: Plan, seed: int, stream: Stream, *path: int
-) -> tuple[list[Sample], list[Task]]:
-    """One sample for each repetition, and the task of solving it."""
-    design = plan.design
-    if plan.reject:
-        require_empty_stage(problem._model.first)
-
-    def screen(program: Program, scenarios: int) -> None:
-        if choose(with_risk(program, options.risk), options.method, scenarios) == "extensive":
-            require_memory(program, scenarios)
-
-    samples = [
-        problem._sample(generator(seed, stream, *path, i), design.samples, options.sampling, screen)
-        for i in range(design.repeats)
-    ]
-    screen(samples[0].program.take(slice(0, 2)), len(samples[0].program))
-    task = Task(
-        samples[0].program, plan.gap, options.method, None, options.risk, design.samples, design.dropped, design.beta
-    )
-    return samples, [replace(task, program=sample.program) for sample in samples]
-
-
-def _attempts(run: Session, tasks: list[Task]) -> list[Attempt]:
-    """Side by side if that keeps the workers busy; otherwise in turn, each with all the workers."""
-    count, width, sign = len(tasks), run.pool.width, tasks[0].program.sign
-    if count >= width > 1:
-        run.progress.stage("Solving")
-        share = stop.current().seconds_left / math.ceil(count / width)
-        timed = [replace(task, seconds=share) for task in tasks]
-        done = run.pool.attempt(attempt, timed, count=lambda n: run.progress.tell(f"{n} of {count} repetitions"))
-        return [done.get(i, Attempt(Solution("no_solution", task.method))) for i, task in enumerate(tasks)]
-
-    def show(lower: float, upper: float) -> None:
-        run.progress.tell(f"best {sign * upper:.7g}, bound {sign * lower:.7g}")
-
-    attempts = []
-    for i, task in enumerate(tasks):
-        run.progress.stage(f"Solving repetition {i + 1} of {count}" if count > 1 else "Solving")
-        attempts.append(attempt(replace(task, seconds=stop.current().seconds_left / (count - i)), run.pool, show))
-    return attempts
-
-
-def _conclude(
-    run: Session, problem: Problem, options: Options, samples: list[Sample], attempts: list[Attempt], result: Result
-) -> Result:
+def _conclude(run: Session, options: Options, samples: list[Sample], attempts: list[Attempt], result: Result) -> Result:
     best = best_of(attempts)
     sample, solution, rejection = samples[best], attempts[best].solution, attempts[best].rejection
     program, sign = sample.program, sample.program.sign
@@ -192,8 +146,8 @@ def _conclude(
     if solution.status in ("infeasible", "unbounded"):
         run.progress.stage(f"Finding why the model is {solution.status}")
         solved = rejection.kept(program, sample.size or 0)
-        solved = with_risk(solved, options.risk) if solution.status == "unbounded" else solved
-        return replace(result, explanation=explain(solution.status, solved, problem._model, sample.draws, run.pool))
+        solved = transformed(solved, options.transformations) if solution.status == "unbounded" else solved
+        return replace(result, explanation=explain(solution.status, solved, run.instance.model, sample.draws, run.pool))
     if solution.x is None:
         return replace(result, explanation=_cut_short())
     alphas = [alpha_of(each.solution.lower, each.solution.upper) for each in attempts]
@@ -206,7 +160,7 @@ def _conclude(
         gap=0.0 if not spread else spread / abs(solution.upper) if solution.upper and spread < math.inf else None,
         alpha=None if None in alphas else max(filter(None, alphas)),
         first_stage_cost=sign * program.first.value(solution.x) + 0.0,
-        _origin=SolvedSample(problem, sample, solution.x),
+        _origin=SolvedSample(run.instance, sample, solution.x),
     )
 
 

@@ -1,7 +1,6 @@
 """Match scenarios' keys to a model's parameters, and read their values into one table."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochopt import stop
-from stochopt.errors import ScenarioError, StochoptWarning, listing, suggestion
+from stochopt.errors import ScenarioError, listing, suggestion, warn
 from stochopt.program.linear import Bools, Floats
 from stochopt.scenarios.draws import ABSENT, UNLABELLED, Absent, Draws, transposed
 from stochopt.scenarios.indices import Axis, arranged, find, index_text
@@ -76,7 +75,7 @@ class Parameters:
             low, high = self.known[name].span
             for i in np.flatnonzero((column < low) | (column > high))[:1].tolist():
                 fault = draws.error(i, f'gives "{entry_name(name, index)}" as {column[i]:g}, outside its domain.')
-                warnings.warn(f"{fault} It is used as it is.", StochoptWarning, stacklevel=2)
+                warn(f"{fault} It is used as it is.")
                 return entries, table
         return entries, table
 
@@ -172,12 +171,10 @@ class Parameters:
         else:
             table, given = _numbers(draws, name, values, kinds, parameter)
             if parameter.unsorted:
-                warnings.warn(
+                warn(
                     f'An array for "{name}" is read in the order in which its ids were given to Pyomo '
                     f"({listing(map(index_text, parameter.indices), 3)}), which is not ascending. "
-                    "To settle the order, index the Param by a list, or give a dict.",
-                    StochoptWarning,
-                    stacklevel=2,
+                    "To settle the order, index the Param by a list, or give a dict."
                 )
             yield from (((name, index), _Column(table[:, j], given)) for j, index in enumerate(parameter.indices))
 
@@ -230,7 +227,7 @@ def _require_needed(draws: Draws, name: str, parameter: Parameter, indices: list
     if not draws.typed:
         raise draws.error(0, f'lacks {names}. Give every entry of "{name}" that the recourse uses.')
     # A table has no other way to set only some entries. The model refuses those that then have no value.
-    warnings.warn(f"The table has no column for {names}, which is taken as certain.", StochoptWarning, stacklevel=2)
+    warn(f"The table has no column for {names}, which is taken as certain.")
 
 
 def _numbers(draws: Draws, name: str, values: Any, kinds: set[type], parameter: Parameter) -> _Column:

@@ -1,13 +1,12 @@
 """The probabilities of an explicit list, from numbers in its order or by the scenarios' names."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from stochopt.errors import ScenarioError, StochoptWarning, listing, suggestion
+from stochopt.errors import ScenarioError, listing, suggestion, warn
 from stochopt.program.linear import Floats
 from stochopt.scenarios.draws import Draws
 from stochopt.scenarios.indices import find
@@ -69,7 +68,7 @@ def _in_order(draws: Draws, given: Any, names: Any) -> bool:
 
 def _warn(text: str) -> None:
     fix = "They are taken in order. Give a list if that is right, and otherwise a dict and names=."
-    warnings.warn(f"{text} {fix}", StochoptWarning, stacklevel=5)
+    warn(f"{text} {fix}")
 
 
 def _by_name(draws: Draws, given: Mapping[Any, Any]) -> list[Any]:

@@ -2,14 +2,13 @@
 
 import math
 import random
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from stochopt.errors import ScenarioError, StochoptWarning
+from stochopt.errors import ScenarioError, warn
 from stochopt.scenarios.draws import Columns, Draws, Rows
 from stochopt.scenarios.seeds import Stream, generator
 
@@ -44,11 +43,9 @@ class RngAudit:
 
     def _warn(self) -> None:
         if self.fault:
-            warnings.warn(
+            warn(
                 f"The draws may not be independent, and the seed does not control them: {self.fault}. Take every "
-                "random number from rng, as in rng.normal() or random_state=rng.",
-                StochoptWarning,
-                stacklevel=2,
+                "random number from rng, as in rng.normal() or random_state=rng."
             )
 
     def _replay(self) -> None:

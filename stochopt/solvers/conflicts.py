@@ -8,11 +8,11 @@ import numpy as np
 
 from stochopt import stop
 from stochopt.parallel.pool import Pool
-from stochopt.program import transforms
+from stochopt.program import derived
 from stochopt.program.extensive import extensive_form
 from stochopt.program.linear import Floats, Ints, Linear
 from stochopt.program.twostage import Program
-from stochopt.solvers.evaluator import Evaluator, solve_stage
+from stochopt.solvers.recourse.evaluator import Evaluator, solve_stage
 
 
 def feasible_point(linear: Linear) -> Floats | None:
@@ -24,13 +24,13 @@ def feasible_point(linear: Linear) -> Floats | None:
 
 def hopeless_scenarios(program: Program, pool: Pool) -> Ints:
     """The scenarios that are infeasible whatever is decided."""
-    alone = transforms.with_hindsight(transforms.without_costs(program))
+    alone = derived.with_hindsight(derived.without_costs(program))
     return np.flatnonzero(Evaluator(alone, pool).costs(np.zeros(0)).lower == np.inf)
 
 
 def clashing_scenarios(program: Program, pool: Pool) -> list[int]:
     """A few scenarios that no one decision suits. Empty if there are none."""
-    program = transforms.without_costs(program)
+    program = derived.without_costs(program)
     evaluator = Evaluator(program, pool)
 
     def decision(chosen: list[int]) -> Floats | None:

@@ -1,48 +1,19 @@
-"""Choose a method, and run it."""
+"""Condition a program, choose a method, run it, and turn its answer back into the user's terms."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from stochopt import stop
 from stochopt.errors import OptionError, SolverError, StochoptError, TooLargeError
 from stochopt.parallel.pool import Pool
-from stochopt.program import risk
-from stochopt.program.conditioning import conditioned
+from stochopt.program.transforms import Transformation
+from stochopt.program.transforms.conditioning import conditioned
 from stochopt.program.twostage import Program
-from stochopt.solvers.bounds import Bounds, Listener, Solution
-from stochopt.solvers.direct import closed
-from stochopt.solvers.extensive import solve_extensive
-from stochopt.solvers.lshaped import obstacle, solve_lshaped
+from stochopt.solvers.gaps import Bracket
+from stochopt.solvers.methods import METHODS
+from stochopt.solvers.state import ProgressCallback, SearchState, Solution
 
-METHODS = ("auto", "extensive", "lshaped")
-_STALLED = 1e-6  # a gap this small is rounding, which a second method would take long over and not close either
-
-
-def choose(program: Program, method: str, scenarios: int | None = None) -> str:
-    """The method to run, for the program's own number of scenarios unless another is given."""
-    reason = obstacle(program)
-    if method == "lshaped" and reason:
-        raise OptionError(f'method="lshaped" would not be exact here: {reason}. Use method="extensive" or "auto".')
-    if method != "auto":
-        return method
-    return "lshaped" if not reason and _pays(program, scenarios or len(program)) else "extensive"
-
-
-def _pays(program: Program, scenarios: int) -> bool:
-    """Whether decomposition is likely to be faster. The thresholds are crossovers that benchmarks/methods.py shows."""
-    entries = scenarios * len(program.recourse.entries)
-    integers = int(program.first.integer.sum())
-    if entries >= 2_000_000 and scenarios >= 10:
-        return True
-    if not integers:
-        return scenarios >= 700 or (scenarios >= 100 and entries >= 50_000)
-    # The extensive form's tree suffers from every copy of the recourse; ours suffers from a large first stage.
-    columns = scenarios * (program.recourse.width - program.first.width)
-    first = program.first
-    if program.integer_recourse and np.log2(np.maximum(first.upper - first.lower, 0) + 1).sum() > max(30, integers):
-        return False  # so many general integers leave too many points that LP cuts cannot tell apart
-    return scenarios >= 3 and columns > 250 and (integers <= 30 or scenarios >= integers)
+_MARGIN = 1e-9  # the absolute gap that counts as closed, in the conditioned program's unit of cost
 
 
 def minimise(
@@ -50,48 +21,65 @@ def minimise(
     gap: float,
     method: str = "auto",
     pool: Pool | None = None,
-    listener: Listener | None = None,
-    cvar: tuple[float, float] | None = None,
+    on_progress: ProgressCallback | None = None,
+    transformations: Sequence[Transformation] = (),
 ) -> Solution:
     """Solve to within the relative gap. If stopped, return the best decision and bound so far.
 
-    `cvar` is a level and a weight. It is added after scaling, for it turns costs into coefficients.
+    The transformations come after conditioning, for CVaR turns costs into coefficients.
     """
     scaled, scaling = conditioned(program)
-    scaled, unit = risk.apply(scaled, *cvar) if cvar else scaled, scaling.cost
-    methods = [choose(scaled, method)]
-    if method == "auto" and not obstacle(scaled):
-        methods.append("lshaped" if methods == ["extensive"] else "extensive")
-    bounds = Bounds(gap, 1e-9, listener and (lambda lower, upper: listener(lower * unit, upper * unit)))
-    found = _first_to_finish(methods, scaled, bounds, pool or Pool())
-    x = risk.invert(found.x) if cvar and found.x is not None else found.x
-    return replace(
-        found,
-        x=None if x is None else scaling.invert(x),
-        lower=found.lower * unit,
-        upper=found.upper * unit,
-        history=tuple((seconds, lower * unit, upper * unit) for seconds, lower, upper in found.history),
-    )
+    scaled, unit = transformed(scaled, transformations), scaling.cost
+    state = SearchState(gap, _MARGIN, on_progress and (lambda lower, upper: on_progress(lower * unit, upper * unit)))
+    found = _first_to_finish(methods_to_try(scaled, method), scaled, state, pool or Pool())
+    x = found.x
+    for step in (*reversed(transformations), scaling):
+        x = None if x is None else step.invert(x)
+    history = tuple((seconds, lower * unit, upper * unit) for seconds, lower, upper in found.history)
+    return replace(found, x=x, lower=found.lower * unit, upper=found.upper * unit, history=history)
 
 
-def _first_to_finish(methods: list[str], program: Program, bounds: Bounds, pool: Pool) -> Solution:
+def transformed(program: Program, transformations: Sequence[Transformation]) -> Program:
+    for step in transformations:
+        program = step.apply(program)
+    return program
+
+
+def methods_to_try(program: Program, method: str, scenarios: int | None = None) -> list[str]:
+    """The method that was asked for, or for "auto" every exact one, the likely fastest first."""
+    exact = [name for name, each in METHODS.items() if not each.why_inexact(program)]
+    if method == "auto":
+        return sorted(exact, key=lambda name: not METHODS[name].is_preferred(program, scenarios or len(program)))
+    if method not in exact:
+        reason, others = METHODS[method].why_inexact(program), " or ".join(f'"{name}"' for name in (*exact, "auto"))
+        raise OptionError(f'method="{method}" would not be exact here: {reason}. Use method={others}.')
+    return [method]
+
+
+def require_memory(program: Program, method: str, scenarios: int) -> None:
+    """Raise unless a program like this one, with that many scenarios, is likely to fit."""
+    METHODS[methods_to_try(program, method, scenarios)[0]].require_memory(program, scenarios)
+
+
+def _first_to_finish(methods: list[str], program: Program, state: SearchState, pool: Pool) -> Solution:
     """Try each method in turn, while they fail numerically or stall short of the gap. The incumbent is kept."""
     failures: list[StochoptError] = []
     for method in methods:
         try:
-            status = solve_extensive(program, bounds) if method == "extensive" else solve_lshaped(program, bounds, pool)
-            bounds.check(status)
+            status = METHODS[method].solve(program, state, pool)
+            state.check(status)
         except stop.Stopped:
-            return bounds.solution(method)
+            return state.solution(method)
         except (SolverError, TooLargeError) as error:
-            if isinstance(error, TooLargeError) and method == methods[0]:
-                raise
             if isinstance(error, SolverError):
-                bounds.withdraw_bound()
+                state.withdraw_bound()
+            elif method == methods[0]:
+                raise
             failures.append(error)
             continue
-        if status or bounds.met or closed(bounds.lower, bounds.upper, _STALLED) or stop.current().due:
-            return bounds.solution(method, status)
+        # A gap that is only rounding would keep another method long, and stay open all the same.
+        if status or state.converged or not Bracket(state.lower, state.upper).open or stop.current().due:
+            return state.solution(method, status)
     if len(failures) == len(methods):
         raise failures[0]
-    return bounds.solution(method)
+    return state.solution(method)

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import stochopt as so
-from stochopt.solvers.bounds import Solution
+from stochopt.solvers.state import Solution
 from tests import random_problems as rp
 from tests.support import demands, example, newsvendor, newsvendor_blocks
 

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import stochopt as so
-from stochopt.solvers.oracle import RecourseOracle
+from stochopt.solvers.recourse.oracle import RecourseOracle
 from tests.support import blocks, demands, newsvendor
 
 REAL = pyo.NonNegativeReals
@@ -32,7 +32,7 @@ def sites(stage, needs, probabilities=None):
 @pytest.mark.parametrize("tightened", [True, False])
 def test_a_mip_that_leans_on_a_big_m_is_closed(monkeypatch, tightened):
     if not tightened:
-        monkeypatch.setattr("stochopt.program.big_m.BIG", float("inf"))
+        monkeypatch.setattr("stochopt.program.transforms.big_m.BIG", float("inf"))
     found = so.evaluate(sites(1, [0.2, 0.3, 0.4]), {}, workers=1)
     assert (found.low, found.high, found.explanation) == (pytest.approx(1.3), pytest.approx(1.3), None)
     checked = so.check(sites(0, [0, 0.5], [0.999, 0.001]), workers=1)
@@ -42,14 +42,14 @@ def test_a_mip_that_leans_on_a_big_m_is_closed(monkeypatch, tightened):
 @pytest.fixture
 def gaps_stay_open(monkeypatch):
     """Every evaluated recourse cost is known only to within 1 either way."""
-    refine = RecourseOracle.refine
+    refine = RecourseOracle.solve_mips
 
     def leave_open(self, x, costs, which, *gap, **options):
         refine(self, x, costs, which, *gap, **options)
         if gap:  # an evaluation, and not a method's own
             costs.lower[:], costs.upper[:] = costs.lower - 1, costs.upper + 1
 
-    monkeypatch.setattr(RecourseOracle, "refine", leave_open)
+    monkeypatch.setattr(RecourseOracle, "solve_mips", leave_open)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -11,7 +11,7 @@ import pytest
 
 import stochopt as so
 from stochopt.cli.main import run
-from stochopt.solvers.evaluator import Evaluator
+from stochopt.solvers.recourse.evaluator import Evaluator
 from tests.support import ROOT, example, hard_problem, newsvendor
 
 pytestmark = pytest.mark.system
@@ -74,7 +74,7 @@ def test_a_time_limit_on_dask_returns_the_best_so_far_and_frees_the_workers(clie
 
 def test_an_error_on_a_dask_worker_arrives_with_its_scenario(client):
     def sabotage():
-        from stochopt.solvers.highs import Highs
+        from stochopt.solvers.backends.highs import Highs
 
         Highs._run = lambda self: "failed"
 

@@ -16,7 +16,7 @@ import stochopt as so
 from benchmarks.parallel import Meter
 from stochopt.parallel.links import ProcessLink
 from stochopt.parallel.pool import Pool
-from stochopt.solvers.highs import Highs
+from stochopt.solvers.backends.highs import Highs
 from tests.parallel.tasks import dying, pid_after
 from tests.support import ROOT, example, hard_problem, newsvendor
 
@@ -110,16 +110,16 @@ def test_an_unguarded_script_survives_ctrl_c_and_leaves_no_process(tmp_path):
     (script := tmp_path / "script.py").write_text(
         """
 import signal, stochopt as so
-from stochopt.solvers.bounds import Bounds
+from stochopt.solvers.state import SearchState
 from tests.support import hard_problem
 signal.signal(signal.SIGINT, signal.default_int_handler)
 print("started", flush=True)
-offer = Bounds.offer
+offer = SearchState.update_incumbent
 def offering(bounds, x, cost):
     if bounds.gap < 1e-3 and bounds.x is None and cost < 1e9:
         print("found", flush=True)
     offer(bounds, x, cost)
-Bounds.offer = offering
+SearchState.update_incumbent = offering
 print(so.solve(hard_problem(), workers=2).status)
 """
     )

@@ -6,7 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stochopt.saa.bounds import Design, Shape, alpha_of, dropped_draws, least_samples, paper_samples, ratio, shares
+from stochopt.guarantee.formulas import (
+    Design,
+    Shape,
+    alpha_of,
+    dropped_draws,
+    least_samples,
+    paper_samples,
+    ratio,
+    shares,
+)
 
 BINARY = Shape(2, 20 * math.log(2))
 ELEVEN = Shape(2, math.log(11))

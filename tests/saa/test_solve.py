@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import stochopt as so
-from stochopt.solvers.bounds import Solution
+from stochopt.solvers.state import Solution
 from tests.support import METHODS, blocks, demands, drawn, example, newsvendor, newsvendor_blocks
 
 

@@ -13,10 +13,10 @@ import stochopt as so
 from stochopt import stop
 from stochopt.program.linear import Linear
 from stochopt.program.twostage import Change, Program
-from stochopt.solvers.direct import solve_linear
-from stochopt.solvers.evaluator import Evaluator
-from stochopt.solvers.highs import Highs
-from stochopt.solvers.relaxations import Relaxations, Warm
+from stochopt.solvers.backends.highs import Highs
+from stochopt.solvers.mip import solve_linear
+from stochopt.solvers.recourse.evaluator import Evaluator
+from stochopt.solvers.recourse.lp import RecourseLP, WarmStart
 from tests.support import ROOT, example
 
 
@@ -109,9 +109,9 @@ def test_batches_agree_with_scipy_one_by_one(integer):
         truths = np.array([np.inf if truth is None else truth for truth in truths])
         assert Evaluator(program).costs(np.zeros(0)).upper == pytest.approx(truths, abs=1e-5)
 
-        relaxations = Relaxations(program)
+        relaxations = RecourseLP(program)
         bounds = relaxations.bounds(program, np.zeros(0))
-        if anchor := relaxations.solve(program, *bounds, Warm()).anchor:
+        if anchor := relaxations.solve(program, *bounds, WarmStart()).simplex:
             values = anchor.solve(*bounds, 20).values
             batched, infeasible = batched + np.isfinite(values).sum(), infeasible + np.isinf(values).sum()
     assert batched > 150 and infeasible > 0  # so the agreement was not HiGHS's alone

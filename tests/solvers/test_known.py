@@ -85,7 +85,7 @@ def test_a_free_first_stage_with_a_falling_cost_is_bounded_by_the_recourse(metho
 
 
 def test_a_first_stage_that_is_a_hard_knapsack(method, monkeypatch):
-    monkeypatch.setattr("stochopt.solvers.tree._PATIENCE", 1)
+    monkeypatch.setattr("stochopt.solvers.methods.lshaped.tree._BRANCHINGS_A_POINT", 1)
     weight = np.random.default_rng(1).integers(1000, 9000, 14)
     now, later = blocks()
     now.x = pyo.Var(range(14), within=pyo.Binary)

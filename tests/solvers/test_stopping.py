@@ -7,21 +7,21 @@ import time
 import pytest
 
 import stochopt as so
-from stochopt.solvers.bounds import Bounds
-from stochopt.solvers.highs import Highs
+from stochopt.solvers.backends.highs import Highs
+from stochopt.solvers.state import SearchState
 from tests.support import METHODS, hard_problem, newsvendor
 
 
 @pytest.fixture
 def interrupt_at_first_decision(monkeypatch):
-    note, fired = Bounds.note, []
+    note, fired = SearchState.record, []
 
     def noting(self, lower, upper):
         note(self, lower, upper)
         if upper < float("inf") and lower > -float("inf") and self.gap < 1e-3 and not fired:
             fired.append(_thread.interrupt_main())
 
-    monkeypatch.setattr(Bounds, "note", noting)
+    monkeypatch.setattr(SearchState, "record", noting)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -10,9 +10,10 @@ import pytest
 
 import stochopt as so
 from stochopt.errors import SolverError
-from stochopt.program.conditioning import conditioned
-from stochopt.solvers.highs import Highs
-from stochopt.solvers.master import Master
+from stochopt.problem import instance_of
+from stochopt.program.transforms.conditioning import conditioned
+from stochopt.solvers.backends.highs import Highs
+from stochopt.solvers.methods.lshaped.master import Master
 from tests import random_problems as rp
 from tests.support import METHODS, blocks, demands, newsvendor, newsvendor_blocks
 
@@ -133,21 +134,21 @@ def with_big_ms(seed, big):
 def test_big_ms_are_tightened_to_what_the_data_imply(big):
     for seed in range(8):
         problem, truth = with_big_ms(seed, big)
-        tightened, _ = conditioned(problem._exact.program)
+        tightened, _ = conditioned(instance_of(problem).exact.program)
         assert max(np.abs(tightened.first.entries).max(), np.abs(tightened.dense("entries")).max()) < 4.2
         result = so.solve(problem, gap=0)
         assert (result.objective, result.bound, so.evaluate(problem, result).mean) == pytest.approx([truth] * 3)
 
 
 def test_tightening_keeps_every_optimum_of_random_problems(monkeypatch):
-    monkeypatch.setattr("stochopt.program.big_m.BIG", 0.0)
+    monkeypatch.setattr("stochopt.program.transforms.big_m.BIG", 0.0)
     changed = 0
     for seed in range(120):
         spec = rp.make(seed, *KINDS[1 + seed % 4], count=2, open_ended=seed % 4 < 2)
         for scenario in spec.scenarios:
             scenario["T"], scenario["W"] = scenario["T"] * 8, scenario["W"] * np.where(spec.y_whole, 8, 1)
         problem, truth = rp.as_blocks(spec), rp.by_scip(spec)
-        program = problem._exact.program
+        program = instance_of(problem).exact.program
         changed += (conditioned(program)[0].dense("entries") != program.dense("entries")).any()
         if math.isfinite(truth):
             assert spec.sign * so.solve(problem, gap=0, workers=1).objective == pytest.approx(truth, abs=2e-5)
@@ -252,7 +253,7 @@ def test_auto_falls_back_when_a_method_fails_numerically(monkeypatch, fault):
 
     problem = newsvendor(demands(range(300)), most=300, later_within=REAL)
     assert so.solve(problem, workers=1).method == "lshaped"
-    monkeypatch.setattr(Master, "solve_whole", broken)
+    monkeypatch.setattr(Master, "solve_node", broken)
     result = so.solve(problem, workers=1)
     assert (result.status, result.method, result.objective) == ("optimal", "extensive", pytest.approx(249.5, rel=1e-4))
     with pytest.raises(so.StochoptError, match="HiGHS"):

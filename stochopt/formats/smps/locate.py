@@ -1,10 +1,9 @@
 """Find a problem's three files from their stem, one of them, their folder or a list of them."""
 
 import os
-import warnings
 from pathlib import Path
 
-from stochopt.errors import FormatError, StochoptWarning, listing, suggestion
+from stochopt.errors import FormatError, listing, suggestion, warn
 from stochopt.formats.files import PathLike
 from stochopt.formats.smps.fit import fitting_core
 from stochopt.formats.smps.text import read_lines
@@ -82,7 +81,7 @@ def _completed(found: _Found, stem: str, problems: dict[str, _Found], core_named
         if part not in found and len(others) == 1:
             found = {**found, part: problems[others[0]][part]}
             note = f"{stem} has no {part} file of its own, so the one named {others[0]} is used."
-            warnings.warn(note, StochoptWarning, stacklevel=5)
+            warn(note)
     return _with_fitting_core(found, [file for other in cores for file in problems[other]["core"]])
 
 
@@ -104,7 +103,7 @@ def _with_fitting_core(found: _Found, others: list[Path]) -> _Found:
         return found
     core, note = fitting_core(cores, own[0] if own else None, found["time"][0], found["stoch"][0])
     if note:
-        warnings.warn(note, StochoptWarning, stacklevel=6)
+        warn(note)
     return {**found, "core": [core]}
 
 

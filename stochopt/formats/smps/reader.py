@@ -1,8 +1,6 @@
 """Read SMPS files as a Problem."""
 
-import warnings
-
-from stochopt.errors import OptionError, StochoptWarning
+from stochopt.errors import OptionError, warn
 from stochopt.formats.files import PathLike
 from stochopt.formats.smps.core_file import read_core
 from stochopt.formats.smps.factors import Discrete, Factor, Factors, keyed
@@ -12,7 +10,8 @@ from stochopt.formats.smps.model import CoreModel
 from stochopt.formats.smps.stoch_file import read_stoch
 from stochopt.formats.smps.text import parse
 from stochopt.formats.smps.time_file import read_time
-from stochopt.problem import Problem
+from stochopt.instance import Instance
+from stochopt.problem import Problem, problem_of
 from stochopt.scenarios.sources import Scenarios, Source
 
 _MOST_WARNINGS = 10
@@ -43,11 +42,11 @@ def read_smps(
     (factors, settled), stoch_notes = parse(stoch_path, lambda text: read_stoch(text, core, stage, rescale))
     core.values.update(settled)
     model = CoreModel(core, stage, bool(maximize or core.maximise))
-    problem = Problem._of(model, _source(factors, model.keys), inflation, lipschitz)
+    problem = problem_of(Instance(model, _source(factors, model.keys), inflation, lipschitz))
     if len(stoch_notes) > _MOST_WARNINGS:
         stoch_notes[_MOST_WARNINGS:] = [f"{stoch_path}: {len(stoch_notes) - _MOST_WARNINGS:,} more warnings."]
     for note in core_notes + time_notes + stoch_notes:
-        warnings.warn(note, StochoptWarning, stacklevel=2)
+        warn(note)
     return problem
 
 

@@ -31,7 +31,6 @@ def write_smps(problem: Problem, path: PathLike, *, samples: int | None = None, 
     for target in paths:
         check_target(target)
     program, scenarios, remark = select(problem, samples, seed, "write_smps")
-    problem._warn_if_stale()
     program = plain(program)
     core, title = _core(program), mps_name(split_name(paths[0].name)[0])
     contents = [

@@ -1,10 +1,9 @@
 """`read_scenarios`: from a path or a DataFrame to an explicit list of scenarios."""
 
 import os
-import warnings
 from typing import Any
 
-from stochopt.errors import FormatError, OptionError, StochoptWarning, TooLargeError
+from stochopt.errors import FormatError, OptionError, TooLargeError, warn
 from stochopt.formats.tables.decoding import decode
 from stochopt.formats.tables.delimited import read_text
 from stochopt.formats.tables.frame import is_frame, read_frame
@@ -34,7 +33,7 @@ def read_scenarios(
     roles = long_roles(table)
     scenarios = read_long(table, roles, decimal) if roles else read_wide(table, decimal)
     for remark in table.grid.remarks:
-        warnings.warn(remark, StochoptWarning, stacklevel=2)
+        warn(remark)
     return scenarios
 
 

@@ -1,0 +1,89 @@
+"""Examine the assumptions, and say how many samples they call for."""
+
+from typing import Any
+
+from stochopt import stop
+from stochopt.errors import AssumptionError, OptionError, listing
+from stochopt.guarantee.assumptions import AssumptionChecker
+from stochopt.guarantee.formulas import Shape
+from stochopt.guarantee.plan import Plan, make_plan
+from stochopt.guarantee.premises import Premises, establish
+from stochopt.instance import Instance
+from stochopt.parallel.pool import Pool
+from stochopt.problem import Problem
+from stochopt.results.check import Check
+from stochopt.runtime.options import Options, whole
+from stochopt.runtime.session import session
+from stochopt.scenarios.seeds import Stream, generator, settle
+
+_DEFAULT_SAMPLES = 200  # more draws show rarer failures, and take longer
+_PILOT = 8  # draws checked before planning: enough to refuse a hopeless model before a large sample is drawn
+
+
+def check(
+    problem: Problem,
+    samples: int | None = None,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> Check:
+    """Each assumption of the guarantee as proved, not refuted, or refuted with a witness, and the least λ.
+
+    An explicit list is examined whole unless `samples` is given. From a sampler, `samples` draws are (200 by default).
+    """
+    with session(problem, workers, executor, progress) as run:
+        seed = settle(seed)
+        sample = run.instance.listed if samples is None else None
+        if sample is None:
+            size = whole("samples", _DEFAULT_SAMPLES if samples is None else samples)
+            sample = run.instance.sample(generator(seed, Stream.CHECK), size)
+        checker = AssumptionChecker(run.instance, sample, run.pool)
+        findings = {}
+        for name in ("a1", "a2", "a3", "lipschitz"):
+            run.progress.stage(f"Checking {name.capitalize()}")
+            findings[name] = getattr(checker, name)()
+            stop.checkpoint()
+    return Check(
+        **findings,
+        inflation=checker.inflation,
+        lipschitz_constant=checker.lipschitz_constant,
+        samples=sample.size,
+        seed=seed if sample.size else None,
+    )
+
+
+def sample_size(problem: Problem, epsilon: float, delta: float = 0.05, **options: Any) -> int:
+    """The least N for a ratio of 1 + epsilon with probability 1 - delta.
+
+    `gap`, `reject`, `repeats`, `beta` and `seed` are as in `solve`, which would draw this many for each repetition.
+    """
+    return plan_for(problem, epsilon, delta=delta, **options)[0].design.samples
+
+
+def plan_for(problem: Problem, epsilon: float, **options: Any) -> tuple[Plan, Shape | None]:
+    seed = settle(options.pop("seed", None))
+    if strangers := options.keys() - {"delta", "gap", "reject", "repeats", "beta"}:
+        raise OptionError(f"sample_size takes gap, reject, repeats, beta and seed, not {listing(sorted(strangers))}.")
+    if epsilon is None:
+        raise OptionError("sample_size needs epsilon, such as 0.1 for a ratio of 1.1.")
+    checked = Options(epsilon=epsilon, **options)
+    with session(problem, None, None, False) as run:
+        return plan_ahead(run.instance, checked, seed, run.pool)
+
+
+def plan_ahead(instance: Instance, options: Options, seed: int, pool: Pool) -> tuple[Plan, Shape | None]:
+    """The plan for a sampled solve. Where it rests on the assumptions, they are first tried on a few draws."""
+    if not options.planned:
+        return make_plan(options, None), None
+    premises = establish(instance, instance.sample(generator(seed, Stream.CHECK), _PILOT), pool, required=True)
+    stop.checkpoint()
+    require_premises(premises, options)
+    return make_plan(options, premises.shape), premises.shape
+
+
+def require_premises(premises: Premises, options: Options) -> None:
+    if premises.failure:
+        asked = "epsilon" if options.epsilon else '"auto"'
+        raise AssumptionError(f"{asked} needs the ratio guarantee, but {premises.failure} To solve, give samples.")

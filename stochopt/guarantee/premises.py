@@ -1,0 +1,122 @@
+"""What solve knows of the assumptions, and the guarantee that follows from it."""
+
+import math
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+from stochopt import stop
+from stochopt.errors import listing
+from stochopt.guarantee import formulas
+from stochopt.guarantee.assumptions import SPOT, AssumptionChecker
+from stochopt.guarantee.formulas import Design, Shape
+from stochopt.instance import Instance
+from stochopt.parallel.pool import Pool
+from stochopt.results.check import Finding
+from stochopt.results.result import Guarantee
+from stochopt.scenarios.sample import Sample
+
+_SPOT_SECONDS = 2.0  # for each assumption
+_INFLATION_SECONDS = 10.0  # to compute a lambda that was not declared, where the guarantee was not asked for
+_INSTEAD = "Use certify for an interval on the optimality gap instead."
+
+
+@dataclass(frozen=True)
+class Premises:
+    """Either a shape, with what it takes on trust, or why there is none."""
+
+    shape: Shape | None = None
+    conditions: tuple[str, ...] = ()
+    failure: str | None = None
+
+
+# An explicit list gives the same answer every time, unless time ran out.
+_settled: WeakKeyDictionary[Instance, Premises] = WeakKeyDictionary()
+
+
+def establish(instance: Instance, sample: Sample, pool: Pool, required: bool) -> Premises:
+    """Check the explicit list if there is one, and otherwise the sample's most extreme scenarios."""
+    if instance in _settled:
+        return _settled[instance]
+    listed = instance.listed
+    checker = AssumptionChecker(instance, listed or sample, pool, None if listed else SPOT)
+    premises, final = _examine(instance, checker, listed is not None, required)
+    if listed and final:
+        _settled[instance] = premises
+    return premises
+
+
+def _examine(instance: Instance, checker: AssumptionChecker, listed: bool, required: bool) -> tuple[Premises, bool]:
+    first, declared = instance.first, instance.inflation
+    if failure := checker.empty_stage():
+        return _refuted(failure), True
+    # A check may use a fifth of the time limit, unless the solve cannot start without it.
+    seconds = min(_SPOT_SECONDS, stop.current().seconds_left / 20)
+    computing = None if required else min(_INFLATION_SECONDS, stop.current().seconds_left / 20)
+    steps = [(checker.a1, seconds), (checker.a2, seconds), (checker.lipschitz, seconds)]
+    if declared is not None:
+        steps.insert(2, (lambda: checker.a3(declared), seconds))
+    findings = []
+    for step, limit in [*steps, (checker.a3, computing)] if listed and declared is None else steps:
+        with stop.within(limit):
+            findings.append(step())
+        if findings[-1].status == "refuted":
+            return _refuted(findings[-1]), True
+
+    inflation = declared or checker.inflation
+    wide = [first.names[j] for j in first.infinite_domain.nonzero()[0].tolist()]
+    lipschitz = checker.lipschitz_constant if instance.lipschitz is None else instance.lipschitz
+    if inflation is None:
+        why = "computing it did not finish" if listed else "it cannot be computed from a sampler"
+        fix = "Run check, and declare it with Problem(..., inflation=)."
+        return Premises(failure=f"the inflation factor lambda is not declared, and {why}. {fix} {_INSTEAD}"), False
+    if wide and lipschitz is None:
+        why = (
+            f"the first stage is continuous or unbounded ({listing(wide, 3)}), so the bound needs a Lipschitz constant"
+        )
+        return Premises(failure=f"{why}. Declare it with Problem(..., lipschitz=). {_INSTEAD}"), True
+    claims = {
+        "A1": "no cost is negative",
+        "A2": "acting now never raises the later cost",
+        "A3": f"the declared inflation factor lambda = {inflation:g} holds",
+        "Lipschitz": f"the declared Lipschitz constant Lambda = {lipschitz or 0:g} holds",
+    }
+    conditions = tuple(claims[finding.name] for finding in findings if finding.status != "proved")
+    return Premises(Shape(inflation, first.log_size, len(wide), lipschitz or 0.0), conditions), not conditions
+
+
+def with_sampler_tested(instance: Instance, premises: Premises) -> Premises:
+    """The premises, unless the sampler ignores rng. Call it after drawing, for the test may call the sampler."""
+    audit = instance.source.audit
+    if audit is not None and premises.shape is not None:
+        audit.confirm()
+    if audit is None or audit.fault is None:
+        return premises
+    return Premises(failure=f"the draws must be independent, and {audit.fault}. Take every random number from rng.")
+
+
+def _refuted(finding: Finding) -> Premises:
+    return Premises(failure=f"assumption {finding.name} fails: {finding.reason}. {_INSTEAD}")
+
+
+def guarantee(premises: Premises, design: Design, alpha: float | None, epsilon: float | None) -> Guarantee | str:
+    """The guarantee for the α achieved, or why there is none."""
+    shape = premises.shape
+    if shape is None:
+        return str(premises.failure)
+    if alpha is None:
+        which = "a repetition" if design.repeats > 1 else "the solve"
+        return f"{which} ended without a positive lower bound, so there is no alpha. Allow more time."
+    ratio = formulas.ratio(shape, design, alpha)
+    if shape.wide and alpha > 2:
+        return f"alpha is {alpha:.3g}, and a continuous first stage needs at most 2. Lower gap, or allow more time."
+    if ratio == math.inf:
+        return f"{design.samples:,} draws are too few for any ratio. Use more, or give epsilon."
+    return Guarantee(
+        ratio,
+        1 - design.delta,
+        *formulas.shares(shape, design, alpha),
+        inflation=shape.inflation,
+        lipschitz=shape.lipschitz if shape.wide else None,
+        conditions=premises.conditions,
+        paper_samples=formulas.paper_samples(shape, epsilon or ratio - 1, design.delta),
+    )

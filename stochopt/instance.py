@@ -1,0 +1,146 @@
+"""What a Problem holds, and the interface through which the rest of the package draws from it."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from numbers import Real
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from stochopt.errors import OptionError, listing, warn
+from stochopt.program import memory
+from stochopt.program.linear import Ints, Linear
+from stochopt.program.twostage import Program
+from stochopt.scenarios.draws import Draws, Rows
+from stochopt.scenarios.sample import Model, Sample
+from stochopt.scenarios.seeds import Stream, generator
+from stochopt.scenarios.sources import SAMPLINGS, Marginals, Sampler, Scenarios, Source
+
+_PILOT = 32  # draws that show bad data, and the size of a scenario, before the rest are made
+_LARGE_SAMPLE = 20_000  # past this, a pilot costs less than drawing a sample that is then refused
+
+
+@runtime_checkable
+class _FromPyomo(Protocol):
+    """A model that was read from Pyomo components, which the user can go on changing."""
+
+    def afresh(self) -> Model: ...
+
+    def changes(self, example: Callable[[], Draws]) -> list[str]: ...
+
+
+class Instance:
+    """A compiled model, its source of scenarios, and the constants that were declared for it."""
+
+    def __init__(
+        self, model: Model, source: Source, inflation: float | None = None, lipschitz: float | None = None
+    ) -> None:
+        self.model, self.source = model, source
+        self.inflation = _at_least("inflation", inflation, 1)
+        self.lipschitz = _at_least("lipschitz", lipschitz, 0)
+
+    @property
+    def first(self) -> Linear:
+        return self.model.first
+
+    def with_source(self, source: Source) -> "Instance":
+        model = self.model.afresh() if isinstance(self.model, _FromPyomo) else self.model
+        return Instance(model, source, self.inflation, self.lipschitz)
+
+    def warn_if_stale(self) -> None:
+        if isinstance(self.model, _FromPyomo) and (changes := self.model.changes(lambda: example_of(self.source))):
+            warn(
+                f"The Pyomo model has changed since this Problem read it: {listing(changes, 4)}. "
+                "The Problem still holds the old model. Make it again to use the new one.",
+            )
+
+    @cached_property
+    def _listing(self) -> tuple[Scenarios, Program, Ints] | None:
+        listed = self.source.listed()
+        return None if listed is None else (listed, *self.model.build(listed.draws))
+
+    @cached_property
+    def exact(self) -> Sample | None:
+        """Every scenario with its probability, where the source can list them."""
+        if self._listing is None:
+            return None
+        listed, program, place = self._listing
+        return Sample.of(program, listed.draws, place, listed.probabilities, None)
+
+    @property
+    def listed(self) -> Sample | None:
+        """As `exact`, where the user gave a list. Independent factors may make one that is far too long to check."""
+        return self.exact if isinstance(self.source, Scenarios) else None
+
+    def require_exact(self, task: str, fix: str) -> Sample:
+        if self.exact is None:
+            raise OptionError(f"{task} needs an explicit scenario list, and {self.source.unlisted}. {fix}")
+        return self.exact
+
+    def sample(
+        self,
+        rng: np.random.Generator,
+        size: int,
+        sampling: str = "iid",
+        screen: Callable[[Program, int], None] | None = None,
+    ) -> Sample:
+        """`size` draws. `screen(program, scenarios)` may refuse a large sample, from a pilot, before it is drawn."""
+        source = self.source
+        self.check_sampling(sampling)
+        if isinstance(source, Scenarios) and self._listing is not None:
+            _, program, place = self._listing
+            counts = rng.multinomial(size, source.probabilities).astype(float)
+            return Sample.of(program, source.draws, place, counts, size)
+        draws: Draws
+        if isinstance(source, Sampler):
+            head = source.draw(rng, min(size, _PILOT))
+            if size > _PILOT:
+                self._screen(head, size, screen)
+            draws = source.draw(rng, size, after=head.rows)
+        else:
+            if size > _LARGE_SAMPLE:
+                self._screen(source.draw(generator(0, Stream.PILOT), _PILOT), size, screen)
+            draws = source.draw(rng, size, sampling) if isinstance(source, Marginals) else source.draw(rng, size)
+        program, place = self.model.build(draws)
+        return Sample.of(program, draws, place, np.ones(size), size)
+
+    def check_sampling(self, sampling: str) -> None:
+        if sampling not in SAMPLINGS:
+            raise OptionError(f'sampling must be "iid", "lhs" or "sobol"; got {sampling!r}.')
+        if sampling != "iid" and not isinstance(self.source, Marginals):
+            raise OptionError(
+                f'sampling="{sampling}" needs so.Independent, or SMPS files with INDEP or BLOCKS. Leave it out.'
+            )
+
+    def _screen(self, pilot: Draws, size: int, screen: Callable[[Program, int], None] | None) -> None:
+        if not self.model.one_skeleton and size <= _LARGE_SAMPLE:
+            return  # a rule is slow, and reports bad data at its first scenario anyway
+        program, _ = self.model.build(pilot)
+        numbers = sum(len(change.index) for change in program.changes.values())
+        each = 100 + 40 * numbers + (400 if isinstance(pilot, Rows) else 0)
+        memory.require(float(size) * each, f"A sample of {size:,} draws", "Use fewer samples, or a larger epsilon.")
+        if screen and size > _LARGE_SAMPLE and len(program) == len(pilot) and not _on_a_grid(program):
+            screen(program, size)
+
+
+def example_of(source: Source) -> Draws:
+    """Enough to show which Params a source sets."""
+    if isinstance(source, Scenarios):
+        # Scenarios may leave entries to a default, so one of them need not show all that the list sets.
+        return source.draws if isinstance(source.draws, Rows) else source.draws.take(np.zeros(1, dtype=int))
+    return source.draw(generator(0, Stream.PILOT), 1)
+
+
+def _on_a_grid(program: Program) -> bool:
+    """Whether every changing number repeats, so that a large sample may merge into few scenarios."""
+    columns = (column for change in program.changes.values() for column in change.values.T)
+    return all(len(np.unique(column)) < len(column) for column in columns)
+
+
+def _at_least(name: str, value: Any, least: float) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < math.inf:
+        raise OptionError(f"{name} must be a finite number, {least} or more; got {value!r}.")
+    return float(value)

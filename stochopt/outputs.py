@@ -1,0 +1,39 @@
+"""What print, save, load, report and to_csv do. This joins the records to the code that shows and stores them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+from stochopt.analysis.outcomes import outcomes_for_report
+from stochopt.formats import saved, sheets
+from stochopt.formats.files import PathLike, check_target
+from stochopt.report import page, text
+from stochopt.results.result import Recourse, Result
+
+R = TypeVar("R")
+
+
+class StandardOutputs:
+    def text(self, record: Any) -> str:
+        return text.as_text(record)
+
+    def html(self, record: Any) -> str:
+        return page.as_fragment(record)
+
+    def data(self, record: Any) -> dict[str, Any]:
+        return dict(saved.to_data(record, saving=False))
+
+    def save(self, record: Any, path: PathLike) -> None:
+        saved.save(record, path)
+
+    def load(self, kind: type[R], path: PathLike) -> R:
+        return saved.load(kind, path)
+
+    def report(self, record: Any, path: PathLike) -> None:
+        check_target(path)  # before the evaluation, which may be long
+        page.write_report(record, path, outcomes_for_report(record) if isinstance(record, Result) else None)
+
+    def decision_csv(self, decision: Mapping[str, float], path: PathLike) -> None:
+        sheets.write_decision(decision, path)
+
+    def recourse_csv(self, scenarios: Iterable[Recourse], path: PathLike) -> None:
+        sheets.write_recourse(scenarios, path)

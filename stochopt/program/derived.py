@@ -1,0 +1,96 @@
+"""Other programs that a program gives rise to: its mean, a subsample, its recession cone, and so on."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from stochopt.program.linear import Floats, Ints, Linear
+from stochopt.program.twostage import Change, Program, distinct_rows
+
+_BOUNDS = ("lower", "upper", "row_lower", "row_upper")
+_NONE = np.zeros(0)
+_NO_STAGE = Linear(_NONE, _NONE, _NONE, _NONE.astype(bool), _NONE, _NONE, _NONE.astype(int), _NONE.astype(int), _NONE)
+
+
+def single_stage(linear: Linear) -> Program:
+    """One LP or MIP as a program, whose only scenario it is."""
+    return Program(_NO_STAGE, linear, {}, np.ones(1))
+
+
+def averaged(program: Program, groups: int = 1) -> Program:
+    """One scenario for each group of neighbours, in which each number is its weighted mean."""
+    group = group_of(np.arange(len(program)), len(program), groups)
+    weights = np.bincount(group, program.weights).astype(float)
+    mix = sparse.csr_array((program.weights / weights[group], (group, np.arange(len(program)))))
+    starts = np.flatnonzero(np.diff(group, prepend=-1))
+
+    def mean(values: Floats) -> Floats:
+        # Rounding can put the mean of equal numbers beside them, and so one bound past another.
+        return np.clip(mix @ values, np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts))
+
+    changes = {field: Change(index, mean(values)) for field, (index, values) in program.changes.items()}
+    return replace(program, changes=changes, weights=weights, numbers=None)
+
+
+def group_of(scenarios: Ints, count: int, groups: int) -> Ints:
+    return scenarios * groups // count
+
+
+def thinned(program: Program, factor: int) -> Program:
+    """Scenarios at even steps of weight, about one in `factor`, standing in for all."""
+    total, count = program.weights.sum(), len(program) // factor
+    # A product list repeats itself, so a fixed stride could see only one value of a factor: shuffle first.
+    order = np.random.default_rng(0).permutation(len(program))
+    picks = order[np.searchsorted(np.cumsum(program.weights[order]), (np.arange(count) + 0.5) * total / count)]
+    which, times = np.unique(picks, return_counts=True)
+    return program.take(which, times * total / count)
+
+
+def without_costs(program: Program) -> Program:
+    first, recourse = (replace(s, cost=np.zeros(s.width), offset=0.0) for s in (program.first, program.recourse))
+    changes = {field: change for field, change in program.changes.items() if field not in ("cost", "offset")}
+    return replace(program, first=first, recourse=recourse, changes=changes)
+
+
+def with_hindsight(program: Program, price: float = 1.0) -> Program:
+    """The first stage moved into the recourse: each scenario's cost is the least of price·c(x) + q(x, ω)."""
+    first, recourse = program.first, program.recourse
+    extra = np.concatenate([price * first.cost, np.zeros(recourse.width - first.width)])
+    changes = dict(program.changes)
+    for field, added in (("cost", extra), ("offset", np.array([price * first.offset]))):
+        if field in changes:
+            changes[field] = Change(changes[field].index, changes[field].values + added[changes[field].index])
+    joined = replace(
+        recourse,
+        cost=recourse.cost + extra,
+        offset=recourse.offset + price * first.offset,
+        row_lower=np.concatenate([recourse.row_lower, first.row_lower]),
+        row_upper=np.concatenate([recourse.row_upper, first.row_upper]),
+        rows=np.concatenate([recourse.rows, recourse.height + first.rows]),
+        cols=np.concatenate([recourse.cols, first.cols]),
+        entries=np.concatenate([recourse.entries, first.entries]),
+        row_names=(*recourse.row_names, *first.row_names),
+    )
+    return replace(program, first=_NO_STAGE, recourse=joined, changes=changes)
+
+
+def directions(program: Program) -> Program:
+    """The directions, of length at most 1, in which a feasible point can move for ever. Equal scenarios are merged."""
+
+    def cone(field: str, bounds: Floats) -> Floats:
+        return np.where(np.isfinite(bounds), 0.0, bounds if field.startswith("row") else np.sign(bounds))
+
+    def stage(linear: Linear) -> Linear:
+        lower, upper, row_lower, row_upper = (cone(field, getattr(linear, field)) for field in _BOUNDS)
+        relaxed = replace(linear.relaxed(), offset=0.0)
+        return replace(relaxed, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+
+    changes = {
+        field: Change(index, cone(field, values) if field in _BOUNDS else values)
+        for field, (index, values) in program.changes.items()
+        if field != "offset"
+    }
+    result = replace(program, first=stage(program.first), recourse=stage(program.recourse), changes=changes)
+    origin, place = distinct_rows(np.hstack([np.zeros((len(program), 0)), *(c.values for c in changes.values())]))
+    return result.take(origin, np.bincount(place, program.weights).astype(float))

@@ -1,0 +1,78 @@
+"""Mean-CVaR as an ordinary two-stage program (Rockafellar and Uryasev, 2000), so that every method solves it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stochopt.program.linear import Floats, Ints, Linear
+from stochopt.program.twostage import Change, Program
+
+
+@dataclass(frozen=True)
+class MeanCVaR:
+    level: float
+    weight: float
+
+    def apply(self, program: Program) -> Program:
+        return _with_cvar(program, self.level, self.weight)
+
+    def invert(self, x: Floats) -> Floats:
+        return x[:-1]
+
+
+def _with_cvar(program: Program, level: float, weight: float) -> Program:
+    """Minimise c(x) + weight·η + E[(1 - weight)·q + weight/(1 - level)·z], with z ≥ q - η and z ≥ 0.
+
+    The threshold η becomes the last first-stage column. The first-stage cost is certain, so it stays outside CVaR.
+    η and z are counted in the program's unit of cost, since here costs become coefficients.
+    """
+    recourse, at, unit = program.recourse, program.first.width, program.unit
+
+    def moved(columns: Ints) -> Ints:
+        return columns + (columns >= at)
+
+    changes = dict(program.changes)
+    varying = changes["cost"].index if "cost" in changes else np.zeros(0, dtype=int)
+    priced = np.union1d(np.flatnonzero(recourse.cost), varying)
+    if "cost" in changes:
+        costs = changes["cost"].values
+        _extend(changes, "entries", len(recourse.entries) + np.searchsorted(priced, varying), -costs / unit)
+        changes["cost"] = Change(varying, (1 - weight) * costs)
+    if "offset" in changes:
+        _extend(changes, "row_lower", np.array([recourse.height]), changes["offset"].values / unit)
+        changes["offset"] = Change(changes["offset"].index, (1 - weight) * changes["offset"].values)
+    for field in {"cost", "lower", "upper"} & changes.keys():
+        changes[field] = Change(moved(changes[field].index), changes[field].values)
+
+    stage = replace(recourse, cost=(1 - weight) * recourse.cost, offset=(1 - weight) * recourse.offset)
+    stage = _with_column(stage, at, "CVaR threshold", 0.0, -np.inf)
+    stage = _with_column(stage, stage.width, "CVaR excess", unit * weight / (1 - level), 0.0)
+    stage = replace(
+        stage,
+        row_lower=np.append(recourse.row_lower, recourse.offset / unit),
+        row_upper=np.append(recourse.row_upper, np.inf),
+        row_names=(*recourse.row_names, "CVaR tail"),
+        rows=np.concatenate([recourse.rows, np.full(len(priced) + 2, recourse.height)]),
+        cols=np.concatenate([moved(recourse.cols), moved(priced), [at, stage.width - 1]]),
+        entries=np.concatenate([recourse.entries, -recourse.cost[priced] / unit, [1.0, 1.0]]),
+    )
+    first = _with_column(program.first, at, "CVaR threshold", unit * weight, -np.inf)
+    return replace(program, first=first, recourse=stage, changes=changes)
+
+
+def _extend(changes: dict[str, Change], field: str, index: Ints, values: Floats) -> None:
+    if field in changes:
+        index, values = np.concatenate([changes[field].index, index]), np.hstack([changes[field].values, values])
+    changes[field] = Change(index, values)
+
+
+def _with_column(stage: Linear, at: int, name: str, cost: float, lower: float) -> Linear:
+    """With a continuous column inserted. The caller renumbers `cols`."""
+    return replace(
+        stage,
+        cost=np.insert(stage.cost, at, cost),
+        lower=np.insert(stage.lower, at, lower),
+        upper=np.insert(stage.upper, at, np.inf),
+        integer=np.insert(stage.integer, at, False),
+        names=(*stage.names[:at], name, *stage.names[at:]),
+    )

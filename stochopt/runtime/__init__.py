@@ -1,0 +1,1 @@
+"""What every call needs: workers, limits, option checks, decisions by name, and explanations."""

@@ -1,0 +1,66 @@
+"""Draw one sample for each repetition, and solve them all."""
+
+import math
+from dataclasses import replace
+
+from stochopt import stop
+from stochopt.guarantee.plan import Plan
+from stochopt.instance import Instance
+from stochopt.program.twostage import Program
+from stochopt.runtime.options import Options
+from stochopt.runtime.session import Session
+from stochopt.saa.attempt import Attempt, Task, attempt
+from stochopt.saa.rejection import require_empty_stage
+from stochopt.scenarios.sample import Sample
+from stochopt.scenarios.seeds import Stream, generator
+from stochopt.solvers.minimise import require_memory, transformed
+from stochopt.solvers.state import Solution
+
+
+def draw(
+    instance: Instance, options: Options, plan: Plan, seed: int, stream: Stream, *path: int
+) -> tuple[list[Sample], list[Task]]:
+    """One sample for each repetition, and the task of solving it."""
+    design = plan.design
+    if plan.reject:
+        require_empty_stage(instance.first)
+
+    def screen(program: Program, scenarios: int) -> None:
+        require_memory(transformed(program, options.transformations), options.method, scenarios)
+
+    samples = [
+        instance.sample(generator(seed, stream, *path, i), design.samples, options.sampling, screen)
+        for i in range(design.repeats)
+    ]
+    screen(samples[0].program.take(slice(0, 2)), len(samples[0].program))
+    task = Task(
+        samples[0].program,
+        plan.gap,
+        options.method,
+        None,
+        options.transformations,
+        design.samples,
+        design.dropped,
+        design.beta,
+    )
+    return samples, [replace(task, program=sample.program) for sample in samples]
+
+
+def solve_all(run: Session, tasks: list[Task]) -> list[Attempt]:
+    """Side by side if that keeps the workers busy; otherwise in turn, each with all the workers."""
+    count, width, sign = len(tasks), run.pool.width, tasks[0].program.sign
+    if count >= width > 1:
+        run.progress.stage("Solving")
+        share = stop.current().seconds_left / math.ceil(count / width)
+        timed = [replace(task, seconds=share) for task in tasks]
+        done = run.pool.attempt(attempt, timed, count=lambda n: run.progress.tell(f"{n} of {count} repetitions"))
+        return [done.get(i, Attempt(Solution("no_solution", task.method))) for i, task in enumerate(tasks)]
+
+    def show(lower: float, upper: float) -> None:
+        run.progress.tell(f"best {sign * upper:.7g}, bound {sign * lower:.7g}")
+
+    attempts = []
+    for i, task in enumerate(tasks):
+        run.progress.stage(f"Solving repetition {i + 1} of {count}" if count > 1 else "Solving")
+        attempts.append(attempt(replace(task, seconds=stop.current().seconds_left / (count - i)), run.pool, show))
+    return attempts

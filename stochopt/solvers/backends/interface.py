@@ -1,0 +1,79 @@
+"""What the methods need from an LP and MIP solver."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+from stochopt.errors import SolverError
+from stochopt.program.linear import Floats, Ints, Linear
+
+Outcome = Literal["optimal", "infeasible", "unbounded", "infeasible or unbounded", "stopped", "failed"]
+Callback = Callable[[float, float, Floats | None], None]  # gets a MIP's lower and upper bound, and any new incumbent
+Basis = Any  # the back end's own. It must pickle, for it travels with tasks.
+
+
+@dataclass(frozen=True)
+class Settings:
+    relax: bool = False  # ignore integrality
+    presolve: bool = True
+    tolerance: float | None = None  # on rows, bounds and integrality; None for the solver's usual ones
+    subproblem: bool = False  # one of many: skip what only pays on a long solve
+    callback: Callback | None = None
+
+
+class Solver(Protocol):
+    """One loaded model, which can be changed and solved again. It obeys `stop.current()`, and prints nothing."""
+
+    is_mip: bool
+    unit: float  # the cost that the solver's absolute tolerances are relative to
+
+    def __init__(self, linear: Linear, settings: Settings) -> None: ...
+
+    @staticmethod
+    def session() -> AbstractContextManager[None]:
+        """Surrounds each public call, to set up and restore whatever the solver keeps for the whole process."""
+
+    def solve_once(self, gap: float = 0.0, margin: float = 0.0) -> Outcome:
+        """Solve a fresh model. A MIP stops within the relative `gap` or the absolute `margin`."""
+
+    def solve(self) -> Outcome:
+        """Solve an LP from the last basis. The outcome is "optimal", or a confirmed "infeasible" or "unbounded"."""
+
+    def failure(self) -> SolverError:
+        """The error for the last solve's status."""
+
+    @property
+    def objective(self) -> float: ...
+
+    @property
+    def mip_bound(self) -> float: ...
+
+    @property
+    def has_solution(self) -> bool: ...
+
+    def values(self) -> Floats: ...
+
+    def duals(self) -> Floats:
+        """For each row, how the objective changes with its binding limit."""
+
+    def basic(self) -> Ints | None:
+        """The basic variables: column j as j, and row i as width + i. None turns the batch simplex off."""
+
+    def basis(self) -> Basis | None: ...
+
+    def restart(self, basis: Basis | None) -> None:
+        """Forget earlier solves, and start the next from this basis."""
+
+    def set_rows(self, index: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    def set_columns(self, index: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    def set_cost(self, cost: Floats) -> None: ...
+
+    def set_entries(self, rows: Ints, cols: Ints, entries: Floats) -> None: ...
+
+    def add_rows(self, matrix: Floats, lower: Floats) -> None:
+        """Dense rows, each at least its `lower`."""
+
+    def delete_rows(self, index: Ints) -> None: ...

@@ -1,0 +1,188 @@
+"""The master LP of the L-shaped method: the first stage, and one cost estimate for each group of scenarios."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stochopt.program.linear import Floats, Ints, Linear
+from stochopt.solvers import backends
+from stochopt.solvers.methods.lshaped.enumeration import EnumeratedBox
+from stochopt.solvers.recourse.feasibility import FeasibilityCut
+from stochopt.solvers.recourse.oracle import Cuts
+
+_ENUMERATED_BITS = 7  # log₂ of the points in a box that is enumerated: more saves nodes, and doubles the work each time
+_BOXES_KEPT = 256  # enumerated boxes that remember their cuts, which trades memory for doing them again
+_IDLE_SOLVES = 10  # a cut slack for this long may leave the LP: sooner keeps the LP small, and reloads more cuts
+_FEASIBILITY_CUTS = 20  # the most violated of a round; more make for fewer rounds, and a larger LP
+_ESTIMATE_SIZE = 2.0**12  # larger estimates make rounding pass for infeasibility; smaller ones blur the bound
+_SIZE_SLACK = 16  # how far the size may drift before the LP is rebuilt, which loses its basis
+_LARGEST_CUT = 2.0**24  # a row's numbers are brought under this, by a divisor no greater, so the estimate stays in it
+
+
+class MasterSolution(NamedTuple):
+    """`value` is inf if the master is infeasible, and -inf (with no x) if it is unbounded."""
+
+    value: float
+    x: Floats
+
+
+class Master:
+    """Minimises c·x + Σ θ[g] over the first stage and the cuts, where θ[g] estimates group g's weighted recourse cost.
+
+    It keeps a pool of every cut, and loads into its LP only those that have been binding lately.
+    """
+
+    def __init__(self, first: Linear, groups: int, unit: float) -> None:
+        self.first, self.groups = first, groups
+        # The unit of θ. In it θ is about one scenario's cost, unless that is huge.
+        self._scale = self._finest_scale = unit / groups
+        self._least_cost = math.inf  # among the points that cuts were taken at
+        self._estimated = np.zeros(groups, dtype=bool)  # until its first cut, a group's θ is held at 0
+        # Every cut so far says θ[group] ≥ slope·x + intercept. The group is -1 in a feasibility cut.
+        self._slopes, self._intercepts = np.zeros((0, first.width)), np.zeros(0)
+        self._group = np.zeros(0, dtype=int)
+        self._build()
+
+    def _build(self) -> None:
+        """Start the LP afresh. Cuts return to it as they are violated."""
+        first, free = self.first, np.where(self._estimated, np.inf, 0.0)
+        linear = replace(
+            first,
+            cost=np.concatenate([first.cost, np.full(self.groups, self._scale)]),
+            lower=np.concatenate([first.lower, -free]),
+            upper=np.concatenate([first.upper, free]),
+        )
+        self._solver = backends.load(linear, relax=True, presolve=False)
+        self._boxes: dict[bytes, EnumeratedBox] = {}  # the most recently used last
+        self._loaded, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+
+    def _rescale(self, cuts: Cuts) -> None:
+        """Choose the unit of θ from its size at the best point, so that the solver's absolute tolerances suit it."""
+        if not cuts.cost < self._least_cost:
+            return
+        self._least_cost = cuts.cost
+        wanted = max(self._finest_scale, float(np.abs(cuts.values).mean()) / _ESTIMATE_SIZE)
+        if not 1 / _SIZE_SLACK < wanted / self._scale < _SIZE_SLACK:
+            factor = 2.0 ** round(math.log2(wanted / self._scale))
+            self._scale *= factor
+            self._slopes[self._group >= 0] /= factor
+            self._intercepts[self._group >= 0] /= factor
+            self._build()
+
+    @property
+    def gives_bounds(self) -> bool:
+        """Whether every group has a cut, without which the master's values are no lower bounds."""
+        return bool(self._estimated.all())
+
+    def feasibility_cuts(self) -> list[FeasibilityCut]:
+        return [FeasibilityCut(self._slopes[i], self._intercepts[i]) for i in np.flatnonzero(self._group < 0)]
+
+    def add_cuts(self, x: Floats, cuts: Cuts) -> bool:
+        """Add those of the cuts taken at x that are new there. Returns whether there were any."""
+        self._rescale(cuts)
+        added = self._add_optimality_cuts(x, cuts)
+        by_violation = sorted(cuts.infeasible, key=lambda cut: -(cut.slope @ x + cut.intercept))
+        self.add_feasibility_cuts(by_violation[:_FEASIBILITY_CUTS])
+        return added or bool(cuts.infeasible)
+
+    def _add_optimality_cuts(self, x: Floats, cuts: Cuts) -> bool:
+        values, slopes = cuts.values / self._scale, cuts.slopes / self._scale
+        # A cut is new if it lifts θ at x above what the pool gives. Feasibility cuts fall in the spare last place.
+        known = np.full(self.groups + 1, -np.inf)
+        np.maximum.at(known, self._group, self._slopes @ x + self._intercepts)
+        new = np.flatnonzero(np.isfinite(values))
+        new = new[values[new] - 1e-10 * np.abs(values[new]) - 1e-9 > known[new]]
+        if len(opened := new[~self._estimated[new]]):
+            self._estimated[opened] = True
+            free = np.full(len(opened), np.inf)
+            self._solver.set_columns(self.first.width + opened, -free, free)
+        self._add(slopes[new], values[new] - slopes[new] @ x, new)
+        return bool(len(new))
+
+    def add_feasibility_cuts(self, cuts: list[FeasibilityCut]) -> None:
+        if cuts:
+            self._add(np.array([c.slope for c in cuts]), np.array([c.intercept for c in cuts]), np.full(len(cuts), -1))
+
+    def _add(self, slopes: Floats, intercepts: Floats, group: Ints) -> None:
+        self._slopes = np.concatenate([self._slopes, slopes])
+        self._intercepts = np.concatenate([self._intercepts, intercepts])
+        self._group = np.concatenate([self._group, group])
+        self._load(np.arange(len(self._group) - len(group), len(self._group)))
+
+    def _rows(self, which: Ints) -> tuple[Floats, Floats]:
+        """These cuts' coefficients and lower limits. One from a far costlier point than the best is scaled down."""
+        rows = np.hstack([-self._slopes[which], self._group[which, None] == np.arange(self.groups)])
+        size = np.maximum(np.abs(rows).max(axis=1, initial=0.0), np.abs(self._intercepts[which]))
+        divisor = np.where(self._group[which] < 0, 1.0, np.clip(size / _LARGEST_CUT, 1.0, _LARGEST_CUT))
+        return rows / divisor[:, None], self._intercepts[which] / divisor
+
+    def _load(self, which: Ints) -> None:
+        if len(which):
+            self._solver.add_rows(*self._rows(which))
+            self._loaded = np.concatenate([self._loaded, which])
+            self._idle = np.concatenate([self._idle, np.zeros(len(which), dtype=int)])
+
+    def solve(self, lower: Floats, upper: Floats, cutoff: float = math.inf) -> MasterSolution:
+        """The least estimated cost within these bounds. Past `cutoff` the value may fall short of the least."""
+        width = self.first.width
+        self._drop_idle()
+        self._solver.set_columns(np.arange(width), lower, upper)
+        while True:
+            outcome = self._solver.solve()
+            if outcome == "infeasible":
+                return MasterSolution(math.inf, np.zeros(0))
+            if outcome == "unbounded":
+                if not len(unloaded := np.setdiff1d(np.arange(len(self._group)), self._loaded)):
+                    return MasterSolution(-math.inf, np.zeros(0))
+                self._load(unloaded)
+                continue
+            # Check the whole pool, and load the most violated cut of each group.
+            point = self._solver.values()
+            x, estimates = point[:width], np.append(point[width:], 0.0)[self._group]
+            excess = self._slopes @ x + self._intercepts - estimates
+            tolerance = 1e-7 + 1e-10 * np.abs(estimates)
+            self._idle = np.where(excess[self._loaded] < -10 * tolerance[self._loaded], self._idle + 1, 0)
+            excess[self._loaded] = 0.0
+            violated = np.flatnonzero(excess > tolerance)
+            if not len(violated) or self._solver.objective >= cutoff:
+                return MasterSolution(self._solver.objective, np.clip(x, lower, upper))
+            violated = violated[np.argsort(-excess[violated], kind="stable")]
+            self._load(violated[np.unique(self._group[violated], return_index=True)[1]])
+
+    def solve_node(self, lower: Floats, upper: Floats, cutoff: float) -> MasterSolution:
+        """As `solve`, for a node of the tree. A box with few points is enumerated, which beats branching in it."""
+        first, sizes = self.first, upper - lower + 1
+        if (~first.integer & (sizes > 1)).any() or np.log2(np.maximum(sizes, 1)).sum() > _ENUMERATED_BITS:
+            return self.solve(lower, upper, cutoff)
+        key = lower.tobytes() + upper.tobytes()
+        box = self._boxes.pop(key) if key in self._boxes else EnumeratedBox(first, lower, upper, self.groups)
+        self._boxes[key] = box
+        if len(self._boxes) > _BOXES_KEPT:
+            del self._boxes[next(iter(self._boxes))]
+        return MasterSolution(*box.best(self._slopes, self._intercepts, self._group, self._scale))
+
+    def as_mip(self) -> Linear:
+        """With every cut so far, and with the first stage's integrality."""
+        first, free = self.first, np.full(self.groups, np.inf)
+        cuts, limits = self._rows(np.arange(len(self._group)))
+        rows, cols = np.nonzero(cuts)
+        return replace(
+            first,
+            cost=np.concatenate([first.cost, np.full(self.groups, self._scale)]),
+            lower=np.concatenate([first.lower, -free]),
+            upper=np.concatenate([first.upper, free]),
+            integer=np.concatenate([first.integer, np.zeros(self.groups, dtype=bool)]),
+            row_lower=np.concatenate([first.row_lower, limits]),
+            row_upper=np.concatenate([first.row_upper, np.full(len(cuts), np.inf)]),
+            rows=np.concatenate([first.rows, first.height + rows]),
+            cols=np.concatenate([first.cols, cols]),
+            entries=np.concatenate([first.entries, cuts[rows, cols]]),
+        )
+
+    def _drop_idle(self) -> None:
+        idle = self._idle > _IDLE_SOLVES
+        if idle.sum() > max(50, len(idle) // 3):
+            self._solver.delete_rows(self.first.height + np.flatnonzero(idle))
+            self._loaded, self._idle = self._loaded[~idle], self._idle[~idle]

@@ -1,0 +1,45 @@
+"""The classical L-shaped loop, with one master MIP a round. For continuous recourse only.
+
+It is slow where many rounds are needed, but the MIP solver's presolve and cuts crack first stages that plain
+branching cannot.
+"""
+
+import math
+
+from stochopt import stop
+from stochopt.program.linear import Floats
+from stochopt.solvers.methods.lshaped.master import Master
+from stochopt.solvers.mip import solve_linear
+from stochopt.solvers.recourse.oracle import RecourseOracle
+from stochopt.solvers.state import SearchState
+
+_POINTS_A_ROUND = 5  # of the master's incumbents that get cuts: more make for fewer rounds, each slower
+# The master's gap, as a share of the search's. While the cuts are poor, the master is not worth solving exactly.
+_MASTER_GAP_SHARE = 0.25
+
+
+def solve_by_master_mips(master: Master, oracle: RecourseOracle, state: SearchState) -> None:
+    first = master.first
+    incumbents: list[Floats] = []
+
+    def collect(_lower: float, _upper: float, x: Floats | None) -> None:
+        incumbents.extend([] if x is None else [x])
+
+    share = _MASTER_GAP_SHARE
+    while not state.converged:
+        incumbents.clear()
+        gap = (state.upper - state.lower) / abs(state.upper) if 0 < abs(state.upper) < math.inf else 0.01
+        found = solve_linear(master.as_mip(), share * min(gap, 0.05), callback=collect)
+        state.update_bound(min(found.lower, state.upper))
+        added = False
+        for point in [] if found.x is None else [found.x, *incumbents[-2:-_POINTS_A_ROUND:-1]]:
+            stop.checkpoint()
+            if first.admits(x := first.tidy(point[: first.width]), 1e-7):
+                cuts = oracle.cuts(x, master.groups)
+                added |= master.add_cuts(x, cuts)
+                state.update_incumbent(x, cuts.cost)
+        stop.checkpoint()
+        if not added:
+            if not share:
+                return
+            share = 0.0

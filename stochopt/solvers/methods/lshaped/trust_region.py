@@ -1,0 +1,111 @@
+"""Minimise the continuous relaxation by cutting planes, kept near the best point so far by a box.
+
+The method is the trust-region L-shaped method of Linderoth and Wright (2003). Bounds come from the master without
+the box, so they hold whatever the box does.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stochopt import stop
+from stochopt.errors import NUMERICS, SolverError
+from stochopt.program.linear import Floats, Linear
+from stochopt.solvers.methods.lshaped.master import Master, MasterSolution
+from stochopt.solvers.recourse.oracle import RecourseOracle
+from stochopt.solvers.state import SearchState
+
+# The radius at which to look for an unbounded ray. That costs a solve of its own, which a smaller radius risks wasting.
+_SUSPECT_RADIUS = 1e3
+_LARGEST_RADIUS = 1e18  # past this the box is infinite to the solver
+_ROUNDS_A_BOUND = 4  # the master is solved without the box this often: more often stops sooner, and spoils warm starts
+
+
+class UnboundedRelaxation(Exception):
+    """The relaxation has a direction of ever lower cost, so the program is unbounded if it is feasible."""
+
+
+class _TrustRegion:
+    """A box around the best point. Its radius is a share of each variable's size at the start."""
+
+    def __init__(self, first: Linear, centre: Floats, radius: float) -> None:
+        typical = np.abs(centre[centre != 0]).mean() if centre.any() else 1.0
+        size = np.maximum(np.abs(centre), np.where(first.integer, max(typical, 1.0), typical))
+        self._first, self._size = first, np.minimum(size, first.upper - first.lower)
+        self._centre, self.radius, self._null_steps = centre, radius, 0
+
+    def box(self) -> tuple[Floats, Floats]:
+        reach = self.radius * self._size
+        return np.maximum(self._first.lower, self._centre - reach), np.minimum(self._first.upper, self._centre + reach)
+
+    def serious_step(self, x: Floats, gain: float, predicted: float) -> None:
+        """Move to a better point, and grow if the box held back a step that the master predicted well."""
+        at_edge = (np.abs(x - self._centre) > 0.99 * self.radius * self._size)[self._size > 0].any()
+        if gain > 0.5 * predicted and at_edge:
+            self.radius *= 2
+        self._centre, self._null_steps = x, 0
+
+    def null_step(self, loss: float, predicted: float) -> None:
+        """Stay, and shrink if the master was far wrong, or wrong again and again."""
+        self._null_steps += 1
+        if loss > 3 * predicted or (self._null_steps >= 3 and loss > predicted):
+            self.radius, self._null_steps = self.radius / min(loss / max(predicted, 1e-300), 4), 0
+
+
+def solve_relaxation(
+    master: Master,
+    oracle: RecourseOracle,
+    start: Floats,
+    radius: float,
+    state: SearchState,
+    has_ray: Callable[[], bool],
+) -> None:
+    """Work until the relaxation's `state` converges, or prove it infeasible."""
+    first, region = master.first, _TrustRegion(master.first, start, radius)
+    x, predicted, rounds = start, math.inf, 0  # `predicted` is the gain that the master expects from x
+    ray_ruled_out = False
+    cut_off: set[bytes] = set()
+    while True:
+        stop.checkpoint()
+        rounds += 1
+        cuts = oracle.cuts(x, master.groups)
+        if cuts.unbounded:
+            raise UnboundedRelaxation
+        added, gain = master.add_cuts(x, cuts), -math.inf
+        if cuts.infeasible:
+            if x.tobytes() in cut_off:
+                raise SolverError(f"The master LP keeps returning to a decision that was cut off. {NUMERICS}")
+            cut_off.add(x.tobytes())
+        elif (gain := state.upper - cuts.cost) > 0:
+            region.serious_step(x, gain, predicted)
+            state.update_incumbent(x, cuts.cost)
+        else:
+            region.null_step(-gain, predicted)
+        stalled = not added and gain <= 0
+
+        # Find the next point, growing the box until it holds one that is worth a round.
+        unboxed: MasterSolution | None = None
+        while True:
+            boxed = master.solve(*region.box())
+            predicted = state.upper - boxed.value if boxed.value < math.inf else 0.0
+            exhausted = boxed.value == math.inf or state.can_prune(boxed.value - predicted)
+            far = region.radius > _SUSPECT_RADIUS
+            if unboxed is None and (exhausted or stalled or far or rounds % _ROUNDS_A_BOUND == 0):
+                unboxed = master.solve(first.lower, first.upper)
+                if master.gives_bounds or unboxed.value == math.inf:
+                    state.update_bound(unboxed.value)
+                if state.converged or (stalled and unboxed.value > -math.inf):
+                    return
+            if unboxed is not None and unboxed.value == -math.inf and far and not ray_ruled_out:
+                if has_ray():
+                    raise UnboundedRelaxation
+                ray_ruled_out = True
+            if region.radius > _LARGEST_RADIUS or boxed.value == -math.inf:
+                raise SolverError(
+                    'The L-shaped method found no bound. Bound the first stage, or use method="extensive".'
+                )
+            if not exhausted:
+                break
+            region.radius *= 4
+        x = boxed.x

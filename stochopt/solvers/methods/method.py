@@ -1,0 +1,21 @@
+"""What a solution method is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from stochopt.parallel.pool import Pool
+from stochopt.program.twostage import Program
+from stochopt.solvers.state import SearchState, Status
+
+
+@dataclass(frozen=True)
+class Method:
+    # Works on a conditioned program until the state has converged, updating it on the way. It may raise Stopped.
+    # It returns "infeasible" or "unbounded" if it proves that, and otherwise None.
+    solve: Callable[[Program, SearchState, Pool], Status | None]
+    # Why it would not be exact on this program, if it would not.
+    why_inexact: Callable[[Program], str | None] = lambda _: None
+    # Whether "auto" should try it first, if the program had this many scenarios.
+    is_preferred: Callable[[Program, int], bool] = lambda *_: False
+    # Raises if the program would not fit in memory with this many scenarios.
+    require_memory: Callable[[Program, int], None] = lambda *_: None

@@ -1,0 +1,136 @@
+"""Solve one whole LP or MIP, and check what comes back."""
+
+import math
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from stochopt import stop
+from stochopt.errors import NUMERICS, SolverError
+from stochopt.program.linear import Floats, Linear
+from stochopt.solvers import backends
+from stochopt.solvers.backends.interface import Callback
+from stochopt.solvers.gaps import gap_closed
+
+_POLISHED = 1e-9  # a MIP solution that is feasible to this tolerance is taken as it is; any other costs an LP
+_MOST_NODES = 200  # of our own branching on one MIP. Each is a whole solve; past this the gap is left open.
+
+
+class MipResult(NamedTuple):
+    """`lower` ≤ the optimum ≤ `upper`, which is the cost of x."""
+
+    status: Literal["optimal", "stopped", "infeasible", "unbounded"]
+    lower: float = -math.inf
+    upper: float = math.inf
+    x: Floats | None = None
+
+
+def solve_linear(
+    linear: Linear, gap: float = 0.0, margin: float = 0.0, callback: Callback | None = None, subproblem: bool = False
+) -> MipResult:
+    """The status is "stopped" wherever the gap is still open, whether time or accuracy ran out.
+
+    A big-M times an integer that is off by the tolerance lets HiGHS cheat. Then we branch on that variable ourselves.
+    """
+    answer, suspect = _solve_checked(linear, gap, margin, callback, subproblem)
+    if suspect is None:
+        return answer
+    best, floor = answer, math.inf  # the floor is the least bound among the finished nodes
+    nodes = _children(linear, suspect, answer.lower)
+    for _ in range(_MOST_NODES):
+        if not nodes or stop.current().due:
+            break
+        bound, node = nodes.pop()
+        if not gap_closed(bound, best.upper, gap, margin):
+            answer, suspect = _solve_checked(node, gap, margin, None, subproblem)
+            best, bound = min(best, answer, key=lambda each: each.upper), max(bound, answer.lower)
+            if suspect is not None:
+                nodes += _children(node, suspect, bound)
+                continue
+        floor = min(floor, bound)
+    lower = min(floor, best.upper, *(bound for bound, _ in nodes))
+    if math.isinf(lower) and lower == best.upper:
+        return MipResult("infeasible" if lower > 0 else "unbounded", lower, lower)
+    if best.x is None and not stop.current().due:
+        raise _broken_solution()
+    return best._replace(status="optimal" if gap_closed(lower, best.upper, gap, margin) else "stopped", lower=lower)
+
+
+def _children(linear: Linear, suspect: tuple[int, float], bound: float) -> list[tuple[float, Linear]]:
+    j, value = suspect
+    at = np.arange(linear.width) == j
+    down = replace(linear, upper=np.where(at, math.floor(value), linear.upper))
+    up = replace(linear, lower=np.where(at, math.floor(value) + 1, linear.lower))
+    return [(bound, child) for child in (down, up) if child.lower[j] <= child.upper[j]]
+
+
+def _solve_checked(
+    linear: Linear, gap: float, margin: float, callback: Callback | None, subproblem: bool
+) -> tuple[MipResult, tuple[int, float] | None]:
+    """HiGHS's answer as far as it can be confirmed; and the column and value of an integer that it leant on, if any."""
+    best, suspect = MipResult("stopped"), None
+    for remedy in ({}, {"presolve": False, "tolerance": 1e-9}):
+        solver = backends.load(linear, callback=callback, subproblem=subproblem, **remedy)
+        outcome = solver.solve_once(gap, margin)
+        if outcome == "infeasible" and best.x is None:
+            return MipResult("infeasible", math.inf), None
+        if outcome in ("unbounded", "infeasible or unbounded") and linear.cost.any():
+            status = solve_linear(replace(linear, cost=np.zeros(linear.width)), subproblem=subproblem).status
+            return MipResult("unbounded", upper=-math.inf) if status == "optimal" else _without_solution(status), None
+        if outcome not in ("optimal", "stopped"):
+            continue
+        # An LP has no dual bound until it is solved; HiGHS reports 0 for it.
+        lower = solver.mip_bound if solver.is_mip else solver.objective if outcome == "optimal" else -math.inf
+        x = _verified_point(linear, solver.values()) if solver.has_solution or outcome == "optimal" else None
+        if x is not None and linear.value(x) < best.upper:
+            best = best._replace(upper=linear.value(x), x=x)
+        best = best._replace(lower=min(best.upper, max(best.lower, lower)))
+        if outcome == "stopped":
+            return best, None
+        # Rounding must not have cost more than the solver's own tolerances explain.
+        if x is not None and best.upper - solver.objective <= 1e-6 * (np.abs(linear.cost) @ np.abs(x) + solver.unit):
+            # Where HiGHS closed its own gap, what polishing added is its tolerance, and no gap.
+            reached = (
+                solver.objective if gap_closed(solver.objective, best.upper, 1e-6, 1e-5 * solver.unit) else best.upper
+            )
+            exact = gap_closed(best.lower, min(reached, best.upper), 0.0, 1e-9 * solver.unit)
+            return best._replace(status="optimal", lower=best.upper if exact else best.lower), None
+        suspect = _most_leant_on(linear, solver.values()) or suspect
+    if best.x is not None or suspect is not None:
+        return best, suspect
+    raise _broken_solution() if outcome == "optimal" else solver.failure()
+
+
+def _most_leant_on(linear: Linear, raw: Floats) -> tuple[int, float] | None:
+    """The integer variable whose rounding moves its rows the most."""
+    weight = np.abs(linear.cost) + np.bincount(linear.cols, np.abs(linear.entries), linear.width)
+    moved = np.abs(raw - np.round(raw)) * weight * (linear.integer & (linear.lower < linear.upper))
+    if not moved.any():
+        return None
+    j = int(moved.argmax())
+    return j, float(np.clip(raw[j], linear.lower[j], linear.upper[j] - 0.5))
+
+
+def _broken_solution() -> SolverError:
+    return SolverError(
+        f"HiGHS called a solution optimal that breaks a constraint once its integers are rounded. {NUMERICS}"
+    )
+
+
+def _without_solution(status: str) -> MipResult:
+    return MipResult("infeasible", math.inf) if status == "infeasible" else MipResult("stopped")
+
+
+def _verified_point(linear: Linear, raw: Floats) -> Floats | None:
+    """A truly feasible point from the solver's, with whole integers, or None."""
+    x = linear.tidy(raw)
+    if not linear.integer.any():
+        return next((point for point in (x, raw) if linear.admits(point)), None)
+    # A MIP's tolerance is looser than an LP's, so its continuous part may need solving again with the integers fixed.
+    if not linear.integer.all() and not linear.admits(x, _POLISHED):
+        fixed = {side: np.where(linear.integer, x, getattr(linear, side)) for side in ("lower", "upper")}
+        solver = backends.load(replace(linear, lower=fixed["lower"], upper=fixed["upper"]), relax=True)
+        if solver.solve_once() == "optimal" and linear.admits(polished := linear.tidy(solver.values())):
+            return polished
+    return x if linear.admits(x) else None

@@ -1,0 +1,1 @@
+"""Every scenario's cost, bound and cut at a first-stage decision."""

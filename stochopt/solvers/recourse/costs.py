@@ -1,0 +1,86 @@
+"""The tasks that bound recourse costs: quickly for a chunk of scenarios, or by one scenario's MIP."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stochopt import stop
+from stochopt.errors import SolverError
+from stochopt.program.linear import Floats, Linear
+from stochopt.solvers.mip import MipResult, solve_linear
+from stochopt.solvers.recourse.batch_branching import batch_branch_and_bound, fractionality
+from stochopt.solvers.recourse.feasibility import widen_near_misses
+from stochopt.solvers.recourse.lp import Chunk, RecourseLP, WarmStart
+
+_TRIAL = 6  # MIPs that batch branching is tried on first: more judge better whether it pays, and waste more if not
+_ROUGH_GAP = 0.5  # where any solution will do; a tighter gap gives better first incumbents, later
+
+
+class Costs(NamedTuple):
+    """Bounds on each scenario's recourse cost. Both are inf if it is infeasible, and -inf if it is unbounded."""
+
+    lower: Floats
+    upper: Floats
+    points: Floats  # the solutions behind `upper`, with no columns unless they were asked for
+
+
+def chunk_costs(recourse_lp: RecourseLP, task: tuple[Chunk, int, bool]) -> tuple[Costs, WarmStart]:
+    """Bounds from the LP relaxations and a little branching. Hard MIPs are left with a gap, and with no solution at
+    all unless the task needs one."""
+    (start, end, x, warm), keep, need_solutions = task
+    part, inner = recourse_lp.program.take(slice(start, end)), recourse_lp.inner
+    lower, upper = recourse_lp.bounds(part, x)
+    relaxed = recourse_lp.solve(part, lower, upper, warm)
+    if not part.first.integer.all() and widen_near_misses(recourse_lp, part, x, lower, upper, relaxed):
+        relaxed = recourse_lp.solve(part, lower, upper, warm)
+    low, high, points = relaxed.values, relaxed.values.copy(), relaxed.points.copy()
+    if inner.integer.any():
+        slack = recourse_lp.integer_slack
+        high[(low == -np.inf) | (fractionality(points, slack).max(axis=1) > 0)] = np.inf
+        open_ = np.flatnonzero(np.isfinite(low) & (high == np.inf))
+        # Try a few first: where they need long searches, so will the rest.
+        for which in (open_[:_TRIAL], open_[_TRIAL:]):
+            if relaxed.simplex is None or not len(which):
+                break
+            root = (lower[which], upper[which], low[which], points[which])
+            low[which], high[which], points[which] = batch_branch_and_bound(
+                relaxed.simplex, inner, slack, root, recourse_lp.most_pivots
+            )
+            if (low[which] == high[which]).mean() < 0.5:
+                break
+        for k in open_[(low < high)[open_] & (high[open_] == np.inf)].tolist() if need_solutions else ():
+            answer = _rounded(recourse_lp.linear(part, k, lower[k], upper[k]), relaxed.points[k], part.number(k))
+            if answer.x is not None:
+                high[k], points[k] = max(answer.upper, low[k]), answer.x
+    constants = recourse_lp.constants(part, x)
+    kept = np.where(inner.integer[:keep], np.round(points[:, :keep]), points[:, :keep]) + 0.0
+    return Costs(low + constants, high + constants, kept), relaxed.warm
+
+
+def _rounded(linear: Linear, point: Floats, number: int) -> MipResult:
+    """Any solution, quickly: the best rounding of the relaxation's, if there is one."""
+    lower = np.where(linear.integer, np.floor(point + 1e-6), linear.lower)
+    upper = np.where(linear.integer, np.ceil(point - 1e-6), linear.upper)
+    answer = _solve_mip(replace(linear, lower=lower, upper=upper), _ROUGH_GAP, 0.0, number)
+    return answer if answer.x is not None else _solve_mip(linear, _ROUGH_GAP, 0.0, number)
+
+
+def scenario_cost(recourse_lp: RecourseLP, task: tuple[int, Floats, float, float, int]) -> tuple[float, float, Floats]:
+    """One recourse MIP by HiGHS, to within a relative gap or an absolute margin."""
+    k, x, gap, margin, keep = task
+    part = recourse_lp.program.take(slice(k, k + 1))
+    lower, upper = recourse_lp.bounds(part, x)
+    linear = replace(recourse_lp.linear(part, 0, lower[0], upper[0]), offset=float(recourse_lp.constants(part, x)[0]))
+    answer = _solve_mip(linear, gap, margin, recourse_lp.program.number(k))
+    return answer.lower, answer.upper, np.zeros(keep) if answer.x is None else answer.x[:keep]
+
+
+def _solve_mip(linear: Linear, gap: float, margin: float, number: int) -> MipResult:
+    try:
+        answer = solve_linear(linear, gap, margin, subproblem=True)
+    except SolverError as error:
+        raise SolverError(f"In scenario {number}: {error}") from None
+    if answer.status == "stopped":
+        stop.checkpoint()
+    return answer

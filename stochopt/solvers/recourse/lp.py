@@ -1,0 +1,211 @@
+"""The recourse LPs of a few scenarios at a fixed first-stage decision."""
+
+import threading
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from stochopt import stop
+from stochopt.errors import SolverError
+from stochopt.program.linear import Floats, Ints, Linear
+from stochopt.program.twostage import Change, Program
+from stochopt.solvers import backends
+from stochopt.solvers.backends.interface import Basis, Solver
+from stochopt.solvers.recourse.batch_simplex import BatchDualSimplex
+
+_LARGEST_TABLEAU = 150_000  # numbers; past this a dense pivot costs more than HiGHS's sparse one
+_FEWEST_TO_BATCH = 12  # LPs; fewer do not repay the inversion of the basis
+_STRAGGLERS = 2  # LPs left to the solver rather than pivoted on, since a step costs as much for few as for many
+_PAUSE = 15  # rounds without the batch simplex after one that it mostly failed: longer wastes less, and retries later
+
+
+class WarmStart(NamedTuple):
+    """What a round passes on to the next for the same scenarios. It travels with the task, so tasks stay pure."""
+
+    basis: Basis | None = None
+    pause: int = 0  # rounds until the batch simplex is tried again
+
+
+class Chunk(NamedTuple):
+    """The scenarios from `start` up to `end`, at the decision x."""
+
+    start: int
+    end: int
+    x: Floats
+    warm: WarmStart
+
+
+@dataclass
+class LPSolutions:
+    """For each scenario: its cost (±inf if infeasible or unbounded, NaN if not reached), solution and row duals."""
+
+    values: Floats
+    points: Floats
+    duals: Floats
+    warm: WarmStart
+    simplex: BatchDualSimplex | None
+
+
+class RecourseLP:
+    """The recourse as W·y within limits that T·x shifts. `inner` is the LP in y. This is what workers hold."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._local = threading.local()
+        recourse, shared = program.recourse, program.first.width
+        self._own = recourse.cols >= shared
+        self.inner = replace(
+            recourse,
+            **{field: getattr(recourse, field)[shared:] for field in ("cost", "lower", "upper", "integer", "names")},
+            rows=recourse.rows[self._own],
+            cols=recourse.cols[self._own] - shared,
+            entries=recourse.entries[self._own],
+            offset=0.0,
+        )
+        varying = program.changes["entries"].index if "entries" in program.changes else np.zeros(0, dtype=int)
+        self._varying_own, self._varying_link = np.flatnonzero(self._own[varying]), np.flatnonzero(~self._own[varying])
+        self._own_at, link_at = varying[self._varying_own], varying[self._varying_link]
+        still = ~self._own
+        still[link_at] = False
+        cells = (recourse.rows[still], recourse.cols[still])
+        self._link = sparse.csr_array((recourse.entries[still], cells), shape=(recourse.height, shared))
+        self._link_rows, self._link_cols = recourse.rows[link_at], recourse.cols[link_at]
+        self._costs_vary = "cost" in program.changes and bool((program.changes["cost"].index >= shared).any())
+        self.only_bounds_vary = not self._costs_vary and not len(self._own_at)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RecourseLP, (self.program,)
+
+    @cached_property
+    def _dense(self) -> Floats:
+        return self.inner.matrix.toarray()
+
+    @cached_property
+    def integer_slack(self) -> Floats:
+        """How far from whole each column may be, so that rounding it moves no row by much, big-M or not."""
+        low, high = self.program.extremes("entries")
+        largest = np.ones(self.inner.width)
+        np.maximum.at(largest, self.inner.cols, np.maximum(-low, high)[self._own])
+        return np.where(self.inner.integer, 1e-8 / largest, 1.0)
+
+    def bounds(self, part: Program, x: Floats) -> tuple[Floats, Floats]:
+        """Each scenario's bounds on its own columns and then on its rows, once x is fixed."""
+        shift = self._link @ x
+        if len(self._varying_link):
+            terms = part.changes["entries"].values[:, self._varying_link] * x[self._link_cols]
+            shift = shift + _summed(terms, self._link_rows, self.inner.height)
+        lower, upper = (
+            np.hstack([part.dense(side)[:, len(x) :], part.dense(f"row_{side}") - shift]) for side in ("lower", "upper")
+        )
+        return lower, upper
+
+    def constants(self, part: Program, x: Floats) -> Floats:
+        """The part of each scenario's cost that its own variables do not touch."""
+        return part.dense("offset")[:, 0] + part.dense("cost")[:, : len(x)] @ x
+
+    def slopes(self, part: Program, duals: Floats, mix: Floats) -> Floats:
+        """For each row of weights in `mix`, how the duals' bound on the weighted cost changes with x."""
+        slopes = -(self._link.T @ (mix @ duals).T).T
+        if len(self._varying_link):
+            terms = mix @ (duals[:, self._link_rows] * part.changes["entries"].values[:, self._varying_link])
+            slopes -= _summed(terms, self._link_cols, part.first.width)
+        return slopes
+
+    def linear(self, part: Program, k: int, lower: Floats, upper: Floats) -> Linear:
+        """Scenario k's problem in its own columns, with these bounds."""
+        whole, width = part.scenario(k), self.inner.width
+        own = replace(self.inner, cost=whole.cost[part.first.width :], entries=whole.entries[self._own])
+        return replace(own, lower=lower[:width], upper=upper[:width], row_lower=lower[width:], row_upper=upper[width:])
+
+    def solve(
+        self, part: Program, lower: Floats, upper: Floats, warm: WarmStart, *, for_cuts: bool = False
+    ) -> LPSolutions:
+        """With `for_cuts`, points may be left out, and the first infeasible scenario ends the work."""
+        count, inner = len(part), self.inner
+        values, points, duals = np.full(count, np.nan), np.zeros((count, inner.width)), np.zeros((count, inner.height))
+        solver = self._solver()
+        solver.restart(warm.basis)
+        simplex, pause, basis = None, max(0, warm.pause - 1), None
+        small = inner.width * inner.height > 0 and (inner.width + inner.height) * inner.height <= _LARGEST_TABLEAU
+        if self.only_bounds_vary and small and count >= _FEWEST_TO_BATCH and not warm.pause:
+            simplex = self.batch_simplex(lower.mean(axis=0), upper.mean(axis=0))
+        if simplex is not None:
+            basis = solver.basis()
+            values, points, duals = simplex.solve(lower, upper, self.most_pivots, _STRAGGLERS)
+            pause = _PAUSE if np.isnan(values).mean() > 0.5 else 0
+        costs = part.dense("cost")[:, part.first.width :]
+        unsolved = np.flatnonzero(np.isnan(values))
+        varying = np.flatnonzero(
+            ((lower[unsolved] != lower[unsolved[:1]]) | (upper[unsolved] != upper[unsolved[:1]])).any(axis=0)
+        )
+        for k in () if for_cuts and (values == np.inf).any() else unsolved.tolist():
+            stop.checkpoint()
+            self._load(solver, lower[k], upper[k], None if k == unsolved[0] else varying)
+            if self._costs_vary:
+                solver.set_cost(costs[k])
+            if len(self._own_at):
+                self._load_entries(solver, part.changes["entries"], k)
+            try:
+                outcome = solver.solve()
+            except SolverError as error:
+                raise SolverError(f"In scenario {part.number(k)}: {error}") from None
+            values[k] = solver.objective if outcome == "optimal" else np.inf if outcome == "infeasible" else -np.inf
+            if outcome == "optimal":
+                if for_cuts:
+                    duals[k] = solver.duals()
+                else:
+                    points[k] = solver.values()
+                basis = basis or solver.basis()
+            elif for_cuts and outcome == "infeasible":
+                break
+        return LPSolutions(values, points, duals, WarmStart(basis or warm.basis, pause), simplex)
+
+    @property
+    def most_pivots(self) -> int:
+        return min(60, 10 + self.inner.height)
+
+    def batch_simplex(self, lower: Floats, upper: Floats) -> BatchDualSimplex | None:
+        """A batch simplex that starts from the optimal basis for these bounds."""
+        solver = self._solver()
+        self._load(solver, lower, upper, None)
+        if solver.solve() != "optimal" or (basic := solver.basic()) is None:
+            return None
+        y = solver.values()
+        point = np.concatenate([y, self._dense @ y])
+        try:
+            return BatchDualSimplex(self._dense, self.inner.cost, solver.unit, basic, upper - point < point - lower)
+        except np.linalg.LinAlgError:
+            return None
+
+    def _solver(self) -> Solver:
+        # Changing entries can reorder HiGHS's matrix, and a task must not depend on the one before it.
+        if not self.only_bounds_vary or not hasattr(self._local, "solver"):
+            # A slack of -1e-8 is feasible to HiGHS, and under a huge penalty it is also a real gain.
+            costs = np.abs(self.inner.cost[self.inner.cost != 0])
+            tolerance = 1e-10 if len(costs) and costs.max() > 1e4 * costs.min() else 1e-7
+            self._local.solver = backends.load(self.inner, relax=True, presolve=False, tolerance=tolerance)
+        return self._local.solver
+
+    def _load(self, solver: Solver, lower: Floats, upper: Floats, varying: Ints | None) -> None:
+        width = self.inner.width
+        index = np.arange(len(lower)) if varying is None else varying
+        split = np.searchsorted(index, width)
+        columns, rows = index[:split], index[split:]
+        if len(columns):
+            solver.set_columns(columns, lower[columns], upper[columns])
+        if len(rows):
+            solver.set_rows(rows - width, lower[rows], upper[rows])
+
+    def _load_entries(self, solver: Solver, change: Change, k: int) -> None:
+        recourse, at = self.program.recourse, self._own_at
+        cols = recourse.cols[at] - self.program.first.width
+        solver.set_entries(recourse.rows[at], cols, change.values[k, self._varying_own])
+
+
+def _summed(terms: Floats, places: Ints, size: int) -> Floats:
+    """Add each column of `terms` into its place among `size` columns."""
+    spread = sparse.csc_array((np.ones(len(places)), places, np.arange(len(places) + 1)), shape=(size, len(places)))
+    return np.asarray((spread @ terms.T).T)

@@ -1,0 +1,94 @@
+"""Cuts and cost bounds from every scenario's recourse at a decision, spread over the workers."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from stochopt.parallel.pool import Pool, Shared
+from stochopt.program.linear import Floats, Ints
+from stochopt.program.twostage import Program
+from stochopt.solvers.recourse.costs import Costs, chunk_costs, scenario_cost
+from stochopt.solvers.recourse.cuts import chunk_cuts
+from stochopt.solvers.recourse.feasibility import FeasibilityCut
+from stochopt.solvers.recourse.lp import Chunk, RecourseLP, WarmStart
+
+_CHUNK_NUMBERS = 60_000  # larger chunks have less overhead, until their arrays leave the processor's cache
+_SMALLEST_CHUNK = 16  # scenarios; smaller chunks spread better over workers, and share a warm start less
+
+
+class Cuts(NamedTuple):
+    """The relaxed recourse at x: each group's weighted cost (inf where unknown) and slope."""
+
+    cost: float  # of the first stage and all groups together
+    values: Floats
+    slopes: Floats
+    infeasible: list[FeasibilityCut]
+    unbounded: bool
+
+
+class RecourseOracle:
+    """What a method asks of the recourse. The program must be conditioned, and all numbers are in its units."""
+
+    def __init__(self, program: Program, pool: Pool | None = None) -> None:
+        self.program, self._pool = program, pool or Pool()
+        recourse_lp = RecourseLP(program)
+        self._shared = Shared(recourse_lp)
+        self.only_bounds_vary = recourse_lp.only_bounds_vary
+        # Chunks depend on the problem alone, so the numbers are the same for any number of workers.
+        size = max(_SMALLEST_CHUNK, _CHUNK_NUMBERS // (1 + recourse_lp.inner.width + recourse_lp.inner.height))
+        count = -(-len(program) // size)
+        count += count % 2 if count > 1 else 0
+        self._spans = list(pairwise(np.linspace(0, len(program), count + 1).astype(int).tolist()))
+        self._warm = [WarmStart()] * len(self._spans)
+
+    def _chunks(self, x: Floats) -> list[Chunk]:
+        return [Chunk(start, end, x, warm) for (start, end), warm in zip(self._spans, self._warm, strict=True)]
+
+    def cuts(self, x: Floats, groups: int) -> Cuts:
+        """One aggregated optimality cut for each group of neighbouring scenarios, and any feasibility cuts."""
+        parts = self._pool.map(chunk_cuts, [(chunk, groups) for chunk in self._chunks(x)], self._shared)
+        self._warm = [part.warm for part in parts]
+        values, slopes = np.zeros(groups), np.zeros((groups, len(x)))
+        for part in parts:
+            span = slice(part.first_group, part.first_group + len(part.values))
+            values[span] += part.values
+            slopes[span] += part.slopes
+        infeasible = [part.infeasible for part in parts if part.infeasible is not None]
+        cost = self.program.first.value(x) + values.sum()
+        return Cuts(cost, values, slopes, infeasible, any(part.unbounded for part in parts))
+
+    def cost_bounds(self, x: Floats, keep: int = 0, need_solutions: bool = False) -> Costs:
+        """Quick bounds, which are exact for continuous recourse.
+
+        `keep` asks for that many columns of each solution, and `need_solutions` for some solution to every MIP.
+        """
+        parts = self._pool.map(chunk_costs, [(chunk, keep, need_solutions) for chunk in self._chunks(x)], self._shared)
+        self._warm = [warm for _, warm in parts]
+        return Costs(*(np.concatenate(arrays) for arrays in zip(*(costs for costs, _ in parts), strict=True)))
+
+    def solve_mips(
+        self,
+        x: Floats,
+        costs: Costs,
+        which: Ints,
+        gap: float = 0.0,
+        margin: float = 0.0,
+        count: Callable[[int], None] | None = None,
+    ) -> None:
+        """Solve these scenarios' MIPs, and tighten `costs` in place."""
+        tasks = [(k, x, gap, margin, costs.points.shape[1]) for k in which.tolist()]
+        for k, (lower, upper, point) in zip(
+            which, self._pool.map(scenario_cost, tasks, self._shared, count), strict=True
+        ):
+            if upper < costs.upper[k]:
+                costs.upper[k], costs.points[k] = upper, point
+            costs.lower[k] = min(max(costs.lower[k], lower), costs.upper[k])
+
+
+def with_open_gap(costs: Costs, gap: float = 0.0, margin: float = 0.0) -> Ints:
+    """The scenarios whose bounds are further apart than both the relative gap and the absolute margin."""
+    with np.errstate(invalid="ignore"):
+        near = costs.upper - costs.lower <= np.maximum(margin, max(gap, 1e-9) * np.abs(costs.upper))
+    return np.flatnonzero((costs.lower < costs.upper) & ~(near & np.isfinite(costs.upper)))
