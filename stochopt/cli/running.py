@@ -85,7 +85,9 @@ def model_command(body: Callable[..., Any]) -> Callable[..., None]:
 
 def _anchored(name: str, value: Any) -> Any:
     """Paths are made absolute, for the model's file may change the working folder."""
-    if isinstance(value, str) and (name == "target" or (name in ("decision", "against") and os.path.exists(value))):
+    if isinstance(value, str) and (
+        name == "target" or (name in ("decision", "against", "start") and os.path.exists(value))
+    ):
         return os.path.join(os.getcwd(), value)
     return value.absolute() if isinstance(value, Path) else value
 

@@ -10,7 +10,7 @@ from typer import Option
 
 import stochopt as so
 from stochopt.cli import flags
-from stochopt.cli.inputs import number_or_auto
+from stochopt.cli.inputs import load_decision, number_or_auto
 from stochopt.cli.running import given
 from stochopt.errors import OptionError, listing
 from stochopt.guarantee.check import plan_for
@@ -37,6 +37,7 @@ def solve(
     sampling: flags.Sampling = None,
     risk: Annotated[str | None, Option(metavar="LEVEL,WEIGHT", help="Weigh in CVaR, as in 0.95,0.5.")] = None,
     seed: flags.Seed = None,
+    start: Annotated[str | None, Option(help="A decision to begin from, in any form that --decision takes.")] = None,
     certify: Annotated[bool, Option("--certify", help="Then certify the decision on fresh samples.")] = False,
     replications: flags.Replications = None,
     confidence: flags.Confidence = None,
@@ -53,6 +54,7 @@ def solve(
         repeats=number_or_auto("--repeats", repeats, int),
         beta=beta,
         risk=None if risk is None else _risk(risk),
+        start=None if start is None else load_decision(start),
     )
     if tolerance is not None:
         _refuse(own | given(certify=certify or None), "with --tolerance")

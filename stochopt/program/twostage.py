@@ -36,6 +36,7 @@ class Program:
     weights: Floats
     maximise: bool = False
     numbers: Ints | None = None  # what the user calls each scenario, where that is not its position
+    tail: "Tail | None" = None  # set where CVaR has been added
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -99,10 +100,34 @@ class Program:
         changes = {field: Change(index, values[which]) for field, (index, values) in self.changes.items()}
         numbers = None if self.numbers is None else self.numbers[which]
         weights = self.weights[which] if weights is None else weights
-        return replace(self, changes=changes, weights=weights, numbers=numbers)
+        tail = self.tail and self.tail._replace(neutral=self.tail.neutral.take(which, weights))
+        return replace(self, changes=changes, weights=weights, numbers=numbers, tail=tail)
 
     def number(self, k: int) -> int:
         return k if self.numbers is None else int(self.numbers[k])
+
+
+class Tail(NamedTuple):
+    """The risk-neutral program behind one with CVaR. A decision's scenario costs there give its objective here in
+    closed form, with the best threshold, so that no MIP need be solved again for another threshold."""
+
+    neutral: Program
+    level: float
+    weight: float
+
+    def threshold(self, costs: Floats) -> float:
+        """The value at risk."""
+        order = np.argsort(costs)
+        reached = np.cumsum(self.neutral.weights[order])
+        return float(costs[order[min(np.searchsorted(reached, reached[-1] - (1 - self.level)), len(order) - 1)]])
+
+    def total(self, x: Floats, costs: Floats) -> float:
+        """It never falls as a cost rises, so bounds on the costs give bounds on it."""
+        if not np.isfinite(costs).all():
+            return self.neutral.total(x, costs)
+        threshold = self.threshold(costs)
+        excess = self.weight / (1 - self.level) * np.maximum(costs - threshold, 0.0)
+        return self.neutral.total(x, (1 - self.weight) * costs + excess) + self.weight * threshold
 
 
 def distinct_rows(table: Floats) -> tuple[Ints, Ints]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from stochopt import stop
 from stochopt.parallel.pool import Pool
+from stochopt.program.linear import Floats
 from stochopt.program.transforms import Transformation
 from stochopt.program.twostage import Program
 from stochopt.saa.rejection import Rejection, reject
@@ -23,6 +24,7 @@ class Task:
     samples: int = 0
     dropped: int = 0
     beta: float = 1.0
+    start: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ def attempt(task: Task, pool: Pool | None = None, on_progress: ProgressCallback 
         except stop.Stopped:
             return Attempt(Solution("no_solution", task.method))
         program = rejection.kept(task.program, task.samples)
-        return Attempt(minimise(program, task.gap, task.method, pool, on_progress, task.transformations), rejection)
+        solution = minimise(program, task.gap, task.method, pool, on_progress, task.transformations, task.start)
+    return Attempt(solution, rejection)
 
 
 def best_of(attempts: list[Attempt]) -> int:

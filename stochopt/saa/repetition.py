@@ -57,7 +57,8 @@ def solve_all(run: Session, tasks: list[Task]) -> list[Attempt]:
         return [done.get(i, Attempt(Solution("no_solution", task.method))) for i, task in enumerate(tasks)]
 
     def show(lower: float, upper: float) -> None:
-        run.progress.tell(f"best {sign * upper:.7g}, bound {sign * lower:.7g}")
+        gap = f", gap {100 * (upper - lower) / abs(upper):.3g}%" if upper and math.isfinite(upper - lower) else ""
+        run.progress.tell(f"best {sign * upper:.7g}, bound {sign * lower:.7g}{gap}")
 
     attempts = []
     for i, task in enumerate(tasks):

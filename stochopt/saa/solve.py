@@ -11,9 +11,10 @@ from stochopt.guarantee.check import plan_ahead, require_premises
 from stochopt.guarantee.formulas import alpha_of
 from stochopt.guarantee.premises import Premises, establish, guarantee, with_sampler_tested
 from stochopt.problem import Problem
+from stochopt.program.linear import Floats
 from stochopt.results.record import Frozen
 from stochopt.results.result import Guarantee, Rejected, Result
-from stochopt.runtime.decisions import named
+from stochopt.runtime.decisions import named, vector
 from stochopt.runtime.explain import explain
 from stochopt.runtime.options import DEFAULT_GAP, CVaR, Options
 from stochopt.runtime.origin import SolvedSample
@@ -44,6 +45,7 @@ def solve(
     beta: float = 1.0,
     sampling: str = "iid",
     risk: CVaR | None = None,
+    start: Any = None,
     progress: bool = False,
 ) -> Result:
     """Solve over `samples` draws, over as many as a ratio of 1 + `epsilon` takes, or over the explicit list.
@@ -51,14 +53,17 @@ def solve(
     `reject` drops that share of the costliest draws, ranked to within a factor `beta`. `repeats` keeps the best of
     that many samples. Either may be "auto". `gap` is the solver's relative gap. At `time_limit` seconds, or on Ctrl-C,
     the best decision and bound so far are returned. An infeasible or unbounded model is a result, not an error.
+    `start` is a decision to begin from, in any form that `evaluate` takes; the result is no worse on the sample.
     """
     options = Options(samples, epsilon, delta, reject, repeats, beta, gap, time_limit, method, sampling, risk)
     recorded = None if options.exact and seed is None else settle(seed)
     with session(problem, workers, executor, progress, options.time_limit) as run:
-        return solve_in(run, options, recorded)
+        return solve_in(run, options, recorded, start=None if start is None else vector(run.instance.first, start))
 
 
-def solve_in(run: Session, options: Options, seed: int | None, judged: bool = True) -> Result:
+def solve_in(
+    run: Session, options: Options, seed: int | None, judged: bool = True, start: Floats | None = None
+) -> Result:
     """Unless `judged`, the assumptions are not checked and no guarantee is given."""
     started = time.monotonic()
     result = Result(
@@ -66,10 +71,10 @@ def solve_in(run: Session, options: Options, seed: int | None, judged: bool = Tr
     )
     try:
         if options.exact:
-            result = _solve_exact(run, options, result)
+            result = _solve_exact(run, options, result, start)
         else:
             assert seed is not None
-            result = _solve_sampled(run, options, seed, result, judged)
+            result = _solve_sampled(run, options, seed, result, judged, start)
     except stop.Stopped:
         result = replace(result, explanation=_cut_short())
     if result.status == "feasible" and result.settings["repeats"] == 1 and not stop.current().due:
@@ -78,18 +83,19 @@ def solve_in(run: Session, options: Options, seed: int | None, judged: bool = Tr
     return replace(result, seconds=time.monotonic() - started)
 
 
-def _solve_exact(run: Session, options: Options, result: Result) -> Result:
+def _solve_exact(run: Session, options: Options, result: Result, start: Floats | None) -> Result:
     run.progress.stage("Reading the scenarios")
     sample = run.instance.require_exact("Solving without samples or epsilon", "Give samples or epsilon.")
-    attempts = solve_all(
-        run, [Task(sample.program, options.gap, options.method, transformations=options.transformations)]
-    )
+    task = Task(sample.program, options.gap, options.method, transformations=options.transformations, start=start)
+    attempts = solve_all(run, [task])
     result = _conclude(run, options, [sample], attempts, result)
     exact = "No sampling guarantee is needed: every scenario was solved, so the bound holds for certain."
     return replace(result, explanation=result.explanation or exact)
 
 
-def _solve_sampled(run: Session, options: Options, seed: int, result: Result, judged: bool) -> Result:
+def _solve_sampled(
+    run: Session, options: Options, seed: int, result: Result, judged: bool, start: Floats | None
+) -> Result:
     run.instance.check_sampling(options.sampling)
     run.progress.stage("Planning")
     plan, _ = plan_ahead(run.instance, options, seed, run.pool)
@@ -107,7 +113,7 @@ def _solve_sampled(run: Session, options: Options, seed: int, result: Result, ju
         if options.epsilon:
             require_premises(premises, options)
         premises = with_sampler_tested(run.instance, premises)
-    attempts = solve_all(run, tasks)
+    attempts = solve_all(run, [replace(task, start=start) for task in tasks])
     chosen = {"samples": design.samples, "reject": plan.reject, "repeats": design.repeats, "gap": float(plan.gap)}
     result = replace(
         result, samples=design.samples, rejected=design.dropped, settings=Frozen({**result.settings, **chosen})

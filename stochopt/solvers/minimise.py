@@ -1,16 +1,20 @@
 """Condition a program, choose a method, run it, and turn its answer back into the user's terms."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from stochopt import stop
 from stochopt.errors import OptionError, SolverError, StochoptError, TooLargeError
 from stochopt.parallel.pool import Pool
+from stochopt.program.linear import Floats
 from stochopt.program.transforms import Transformation
 from stochopt.program.transforms.conditioning import conditioned
 from stochopt.program.twostage import Program
 from stochopt.solvers.gaps import Bracket
 from stochopt.solvers.methods import METHODS
+from stochopt.solvers.recourse.oracle import RecourseOracle
+from stochopt.solvers.recourse.pricing import Pricer
 from stochopt.solvers.state import ProgressCallback, SearchState, Solution
 
 _MARGIN = 1e-9  # the absolute gap that counts as closed, in the conditioned program's unit of cost
@@ -23,15 +27,21 @@ def minimise(
     pool: Pool | None = None,
     on_progress: ProgressCallback | None = None,
     transformations: Sequence[Transformation] = (),
+    start: Floats | None = None,
 ) -> Solution:
     """Solve to within the relative gap. If stopped, return the best decision and bound so far.
 
+    `start` is a feasible first stage, which becomes the first incumbent if it has feasible recourse.
     The transformations come after conditioning, for CVaR turns costs into coefficients.
     """
     scaled, scaling = conditioned(program)
     scaled, unit = transformed(scaled, transformations), scaling.cost
     state = SearchState(gap, _MARGIN, on_progress and (lambda lower, upper: on_progress(lower * unit, upper * unit)))
-    found = _first_to_finish(methods_to_try(scaled, method), scaled, state, pool or Pool())
+    methods, pool = methods_to_try(scaled, method), pool or Pool()
+    if start is not None:
+        with suppress(stop.Stopped):
+            Pricer(RecourseOracle(scaled, pool), state).price(scaling.scaled(start))
+    found = _first_to_finish(methods, scaled, state, pool)
     x = found.x
     for step in (*reversed(transformations), scaling):
         x = None if x is None else step.invert(x)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stochopt.program.linear import Floats, Ints, Linear
-from stochopt.program.twostage import Change, Program
+from stochopt.program.twostage import Change, Program, Tail
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class MeanCVaR:
     weight: float
 
     def apply(self, program: Program) -> Program:
-        return _with_cvar(program, self.level, self.weight)
+        return replace(_with_cvar(program, self.level, self.weight), tail=Tail(program, self.level, self.weight))
 
     def invert(self, x: Floats) -> Floats:
         return x[:-1]

@@ -32,7 +32,7 @@ class RecourseOracle:
     """What a method asks of the recourse. The program must be conditioned, and all numbers are in its units."""
 
     def __init__(self, program: Program, pool: Pool | None = None) -> None:
-        self.program, self._pool = program, pool or Pool()
+        self.program, self.pool = program, pool or Pool()
         recourse_lp = RecourseLP(program)
         self._shared = Shared(recourse_lp)
         self.only_bounds_vary = recourse_lp.only_bounds_vary
@@ -48,7 +48,7 @@ class RecourseOracle:
 
     def cuts(self, x: Floats, groups: int) -> Cuts:
         """One aggregated optimality cut for each group of neighbouring scenarios, and any feasibility cuts."""
-        parts = self._pool.map(chunk_cuts, [(chunk, groups) for chunk in self._chunks(x)], self._shared)
+        parts = self.pool.map(chunk_cuts, [(chunk, groups) for chunk in self._chunks(x)], self._shared)
         self._warm = [part.warm for part in parts]
         values, slopes = np.zeros(groups), np.zeros((groups, len(x)))
         for part in parts:
@@ -64,7 +64,7 @@ class RecourseOracle:
 
         `keep` asks for that many columns of each solution, and `need_solutions` for some solution to every MIP.
         """
-        parts = self._pool.map(chunk_costs, [(chunk, keep, need_solutions) for chunk in self._chunks(x)], self._shared)
+        parts = self.pool.map(chunk_costs, [(chunk, keep, need_solutions) for chunk in self._chunks(x)], self._shared)
         self._warm = [warm for _, warm in parts]
         return Costs(*(np.concatenate(arrays) for arrays in zip(*(costs for costs, _ in parts), strict=True)))
 
@@ -80,7 +80,7 @@ class RecourseOracle:
         """Solve these scenarios' MIPs, and tighten `costs` in place."""
         tasks = [(k, x, gap, margin, costs.points.shape[1]) for k in which.tolist()]
         for k, (lower, upper, point) in zip(
-            which, self._pool.map(scenario_cost, tasks, self._shared, count), strict=True
+            which, self.pool.map(scenario_cost, tasks, self._shared, count), strict=True
         ):
             if upper < costs.upper[k]:
                 costs.upper[k], costs.points[k] = upper, point
