@@ -23,7 +23,7 @@ from stochopt.solvers.recourse.costs import Costs
 from stochopt.solvers.recourse.evaluator import Evaluator, solve_stage
 
 SPOT = 32  # scenarios in a spot check
-_RELATIVE = 1e-6  # how far a computed lambda or Lambda may pass the declared one
+_RELATIVE = 1e-6  # the solver's tolerance: how far a bound may pass a cost, or a computed λ or Λ the declared one
 
 
 class AssumptionChecker:
@@ -122,15 +122,15 @@ class AssumptionChecker:
                         least, most = costs.lower[k], waiting.upper[k]
                         after = "has no feasible recourse" if least == math.inf else f"costs {least:.6g} later"
                         return self._refuted("A2", f"a decision {after}; doing nothing costs {most:.6g}", x, part, k)
-                    settled &= not x.any() or not len(self._above(costs.upper, waiting.lower))
+                    settled &= not x.any() or not len(self._above(costs.upper, waiting.lower, _RELATIVE))
             exhaustive = helps or probes.enumerable(self._first)
             return self._searched("A2", "acting now never raises the later cost", settled, exhaustive)
         return _unfinished("A2")
 
-    def _above(self, costs: Floats, limits: Floats) -> Ints:
-        """The scenarios in which a cost passes its limit by more than rounding explains."""
+    def _above(self, costs: Floats, limits: Floats, tolerance: float = 2e-9) -> Ints:
+        """The scenarios in which a cost passes its limit by more than the relative tolerance."""
         with np.errstate(invalid="ignore"):
-            return np.flatnonzero(costs > limits + self._tiny + 2e-9 * np.abs(limits))
+            return np.flatnonzero(costs > limits + self._tiny + tolerance * np.abs(limits))
 
     def a3(self, start: float = 1.0) -> Finding:
         """Dinkelbach's iteration, from `start` upwards: the result is the least λ that is at least `start`."""
@@ -150,7 +150,7 @@ class AssumptionChecker:
                         return Finding("A3", "not refuted", "lambda was not computed, for a cost is infinite")
                     excess, paid = least - costs.upper, costs.points @ first.cost
                     broken = self._above(least, costs.upper)
-                    settled &= not len(np.setdiff1d(self._above(most, costs.lower), broken))
+                    settled &= not len(np.setdiff1d(self._above(most, costs.lower, _RELATIVE), broken))
                     if len(broken):
                         with np.errstate(divide="ignore"):
                             ratios = value + excess[broken] / np.where(paid > 1e-3 * self._tiny, paid, 0.0)[broken]

@@ -7,13 +7,14 @@ import numpy as np
 from stochopt.errors import warn
 from stochopt.program.linear import ROUNDING_NOISE, Bools, Floats, Ints, Linear
 from stochopt.program.transforms import big_m
+from stochopt.program.transforms.conditioning import conditioned
 from stochopt.program.transforms.scaling import Scaling
 from stochopt.program.twostage import Change, Program
 
 # Sizes in the solver's units.
 _TINY = 1e-9  # a coefficient that HiGHS cannot pivot on
 _VISIBLE = 1e-3  # a term that may matter, if a variable's bounds allow it
-_HUGE_BIG_M = 1e8  # lets a whole unit through the tightest integrality tolerance that HiGHS can keep
+_HUGE_BIG_M = 5e6  # lets several whole units through the integrality tolerance
 _DEMANDS = (1e-5, 1e10)  # smaller ones are lost in the tolerance, and larger ones in rounding
 _COST_RANGE = 1e15  # a sum with a cost this many times another holds nothing of the other
 
@@ -36,13 +37,12 @@ def without_negligible(program: Program) -> Program:
         tiny = (np.abs(values) <= _TINY) & (size <= _TINY)
         with np.errstate(invalid="ignore"):
             kept, harmless = tiny & np.isfinite(most) & (size * most > _VISIBLE), size * most <= _TINY
-        noise = np.abs(values) <= ROUNDING_NOISE
-        if (kept := kept & ~noise).any():
+        if kept.any():
             place, value = _first(stage, index, values, kept)
             _warn(f"{place} is {value:g}, which HiGHS may not see, though the variable's bounds let it matter.", _UNITS)
-        if (told := tiny & ~kept & ~harmless & ~noise).any():
+        if (told := tiny & ~kept & ~harmless & (np.maximum(size, np.abs(values)) > ROUNDING_NOISE)).any():
             dropped.append("{} is {:g}".format(*_first(stage, index, values, told)))
-        return np.where((tiny & ~kept) | noise, 0.0, values)
+        return np.where(tiny & ~kept, 0.0, values)
 
     first, recourse = (
         replace(stage, entries=cleared(stage, factors, np.arange(len(factors)), stage.entries))
@@ -58,9 +58,8 @@ def without_negligible(program: Program) -> Program:
 
 
 def warn_of_ranges(program: Program) -> None:
-    scaling = Scaling.of(program)
-    scaled = big_m.apply(scaling.apply(program))
-    for stage, sizes in zip((program.first, program.recourse), big_m.integer_coefficients(scaled), strict=True):
+    scaled, _ = conditioned(program, keep_slacks=False)
+    for stage, sizes in zip((scaled.first, scaled.recourse), big_m.integer_coefficients(scaled), strict=True):
         continuous = np.isin(stage.rows, stage.rows[~stage.integer[stage.cols] & (stage.entries != 0)])
         for i in np.flatnonzero((sizes > _HUGE_BIG_M) & continuous)[:1]:
             fix = "Make it as small as the model allows, or bound the other variables there."

@@ -19,6 +19,9 @@ class Change(NamedTuple):
     index: Ints  # type: ignore[assignment]
     values: Floats
 
+    def extended(self, other: "Change") -> "Change":
+        return Change(np.concatenate([self.index, other.index]), np.hstack([self.values, other.values]))
+
 
 @dataclass(frozen=True, eq=False)
 class Program:

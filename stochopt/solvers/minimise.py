@@ -34,7 +34,7 @@ def minimise(
     `start` is a feasible first stage, which becomes the first incumbent if it has feasible recourse.
     The transformations come after conditioning, for CVaR turns costs into coefficients.
     """
-    scaled, scaling = conditioned(program)
+    scaled, scaling = conditioned(program, keep_slacks=False)
     scaled, unit = transformed(scaled, transformations), scaling.cost
     state = SearchState(gap, _MARGIN, on_progress and (lambda lower, upper: on_progress(lower * unit, upper * unit)))
     methods, pool = methods_to_try(scaled, method), pool or Pool()

@@ -11,6 +11,7 @@ import pytest
 import stochopt as so
 from stochopt.errors import SolverError
 from stochopt.problem import instance_of
+from stochopt.program.transforms import big_m
 from stochopt.program.transforms.conditioning import conditioned
 from stochopt.solvers.backends.highs import Highs
 from stochopt.solvers.methods.lshaped.master import Master
@@ -149,7 +150,7 @@ def test_tightening_keeps_every_optimum_of_random_problems(monkeypatch):
             scenario["T"], scenario["W"] = scenario["T"] * 8, scenario["W"] * np.where(spec.y_whole, 8, 1)
         problem, truth = rp.as_blocks(spec), rp.by_scip(spec)
         program = instance_of(problem).exact.program
-        changed += (conditioned(program)[0].dense("entries") != program.dense("entries")).any()
+        changed += (big_m.apply(program).dense("entries") != program.dense("entries")).any()
         if math.isfinite(truth):
             assert spec.sign * so.solve(problem, gap=0, workers=1).objective == pytest.approx(truth, abs=2e-5)
     assert changed > 15
@@ -260,7 +261,51 @@ def test_auto_falls_back_when_a_method_fails_numerically(monkeypatch, fault):
         so.solve(problem, method="lshaped", workers=1)
 
 
+def test_a_coefficient_near_rounding_noise_counts_if_its_variable_is_huge():
+    now, later = newsvendor_blocks(most=0, later_within=REAL)
+    later.tax = pyo.Var(within=REAL)
+    later.levy = pyo.Constraint(expr=later.tax >= 4e-16 * later.rush)
+    later.cost.set_value(later.tax)
+    assert so.solve(so.Problem(now, later, demands([5e14, 1e15]))).objective == pytest.approx(0.3)
+
+
 def test_a_decision_in_tiny_units_is_still_checked():
     problem = newsvendor(demands([1e-7, 2e-7]), most=3e-7, now_within=REAL, later_within=REAL)
     with pytest.raises(so.StochoptError, match="not a feasible first stage"):
         so.evaluate(problem, {"order": 9e-7})
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("one", "other"), [(1e-3, 1e-3), (1e-3, 1e3), (1e3, 1e3), (1e3, 1e-3)])
+def test_loose_bounds_several_conversions_from_the_demand(method, one, other):
+    now, later = newsvendor_blocks(most=1e9, now_within=REAL, later_within=REAL)
+    later.fuel, later.bill = pyo.Var(bounds=(0, 1e9)), pyo.Var(bounds=(0, 1e9))
+    later.burn = pyo.Constraint(expr=later.fuel == one * later.rush)
+    later.pay = pyo.Constraint(expr=later.bill == other * later.fuel)
+    later.cost.set_value(3 / (one * other) * later.bill)
+    assert so.solve(so.Problem(now, later, demands([2, 4, 6, 8])), method=method).objective == pytest.approx(7.5)
+
+
+@pytest.mark.parametrize("position", [0, 1, 19])
+def test_one_small_demand_among_huge_ones_is_seen_wherever_it_stands(position):
+    now, later = blocks()
+    later.demand, later.make, later.on = pyo.Param(mutable=True), pyo.Var(within=REAL), pyo.Var(within=pyo.Binary)
+    later.meet, later.link = (
+        pyo.Constraint(expr=later.make >= later.demand),
+        pyo.Constraint(expr=later.make <= 2e8 * later.on),
+    )
+    later.cost = pyo.Objective(expr=100 * later.on)
+    assert so.solve(
+        so.Problem(now, later, demands(np.insert(1e8 + np.arange(19), position, 1)))
+    ).objective == pytest.approx(100)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("big", [5e7, 1e12])
+def test_a_big_m_in_an_equation_with_a_slack(method, big):
+    now, later = newsvendor_blocks(most=1, later_within=REAL)
+    later.ship, later.idle = pyo.Var(within=REAL), pyo.Var(within=REAL)
+    later.link = pyo.Constraint(expr=later.ship + later.idle == big * now.order)
+    later.meet.set_value(later.ship + later.rush == later.demand)
+    result = so.solve(so.Problem(now, later, demands([2, 4])), method=method)
+    assert (result.objective, result.recourse(0).values["idle"]) == pytest.approx((1, big - 2))

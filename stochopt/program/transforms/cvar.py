@@ -61,9 +61,8 @@ def _with_cvar(program: Program, level: float, weight: float) -> Program:
 
 
 def _extend(changes: dict[str, Change], field: str, index: Ints, values: Floats) -> None:
-    if field in changes:
-        index, values = np.concatenate([changes[field].index, index]), np.hstack([changes[field].values, values])
-    changes[field] = Change(index, values)
+    added = Change(index, values)
+    changes[field] = changes[field].extended(added) if field in changes else added
 
 
 def _with_column(stage: Linear, at: int, name: str, cost: float, lower: float) -> Linear:

@@ -25,7 +25,7 @@ _HUGE = 20  # past this size, rounding in sums comes near the feasibility tolera
 _ORDINARY = 7  # a coefficient further from 1 may convert between units, so it joins no group
 _UNBALANCED = 10  # a row or column is equilibrated if all its coefficients are this far from 1, on one side
 _SCENARIOS_READ = 5  # enough for uncertain data to outvote a constant that stands for infinity
-_HOPS = 4  # how many conversions away a group with no quantities of its own looks for some
+_HOPS = 50  # the longest chain of conversions that sizes are carried along; each costs a pass over them
 
 
 class _Quantities(NamedTuple):
@@ -91,9 +91,11 @@ def _limits_and_bounds(program: Program) -> _Quantities:
         values.append(sign * getattr(first, f"row_{side}"))
         for field, line, counts in ((f"row_{side}", rows, slice(None)), (side, cols, ~recourse.integer)):
             table = few.dense(field)[: len(few) if field in few.changes else 1]
-            if field in program.changes:  # a limit that is nearly always zero shows only in its extremes
-                seen = (np.isfinite(table) & (table != 0)).any(axis=0)
-                table = np.vstack([table, np.where(seen, 0.0, program.extremes(field))])
+            if field in program.changes:  # the smallest of all must stay visible, whichever scenario has it
+                index, varied = program.changes[field]
+                nearest = np.where(np.abs(varied) > ROUNDING_NOISE, np.abs(varied), np.inf).argmin(axis=0)
+                table = np.vstack([table, np.zeros(len(line))])
+                table[-1, index] = varied[nearest, np.arange(len(index))]
             lines.append(np.tile(line[counts], len(table)))
             values.append(sign * table[:, counts].ravel())
     line, value = np.concatenate(lines), np.concatenate(values)
@@ -143,19 +145,20 @@ def _group_shifts(count: int, rows: Ints, cols: Ints, sizes: Floats, found: _Qua
     owner = group[found.line]
     low, high = _medians(owner, found.size, count)
 
-    # Across a conversion, each group's typical quantity implies one for the other.
-    crossing = group[rows] != group[cols]
-    source = np.concatenate([group[cols][crossing], group[rows][crossing]])
-    target = np.concatenate([group[rows][crossing], group[cols][crossing]])
-    step = np.concatenate([sizes[crossing], -sizes[crossing]])
+    forcing, forced = owner[found.forcing], found.size[found.forcing]
+
+    # Across a conversion, each group's typical quantity implies one for the other. A group with no demands of its own
+    # is taken to be no larger than that, for its own quantities may all stand for infinity.
+    source, target, step, negligible = _conversions(group[rows], group[cols], sizes, count)
     for _ in range(_HOPS):
-        new = np.isnan(low[target]) & ~np.isnan(low[source])
-        implied = _medians(target[new], (low[source] + step)[new], count)
-        low, high = (np.where(np.isnan(own), other, own) for own, other in zip((low, high), implied, strict=True))
-    known = ~np.isnan(low[source]) & (np.tile(sizes[crossing], 2) > -_HUGE)  # a negligible term implies nothing
+        heeded = ~np.isin(target, forcing) & ~np.isnan(low[source]) & (~negligible | np.isnan(low[target]))
+        implied = _least(target[heeded], (low[source] + step)[heeded], count)
+        if not (lowered := np.isfinite(implied) & ~(low <= implied + 1)).any():
+            break
+        low, high = np.where(lowered, implied, low), np.where(lowered & np.isnan(high), implied, high)
+    known = ~np.isnan(low[source]) & ~negligible
     target, implied_size = target[known], (low[source] + step)[known]
 
-    forcing, forced = owner[found.forcing], found.size[found.forcing]
     smallest = _least(np.concatenate([owner, target]), np.concatenate([found.size, implied_size]), count)
     largest = -_least(np.concatenate([forcing, target]), -np.concatenate([forced, implied_size]), count)
     # Coarsen no further than keeps the smallest quantity visible, unless that would leave the demands huge.
@@ -163,6 +166,14 @@ def _group_shifts(count: int, rows: Ints, cols: Ints, sizes: Floats, found: _Qua
     finer = np.maximum(high, largest - _HUGE)
     shift = np.where(low > _LARGE, np.maximum(coarser, 0.0), np.where(high < _SMALL, np.minimum(finer, 0.0), 0.0))
     return np.asarray(shift.round()[group])
+
+
+def _conversions(row_group: Ints, column_group: Ints, sizes: Floats, count: int) -> tuple[Ints, Ints, Floats, Bools]:
+    """Each way between two groups: from, to, the median size of the coefficients, and whether that is negligible."""
+    crossing = row_group != column_group
+    pairs, pair = np.unique(row_group[crossing].astype(np.int64) * count + column_group[crossing], return_inverse=True)
+    (rows, cols), step = np.divmod(pairs, count), _medians(pair, sizes[crossing], len(pairs))[1]
+    return np.append(cols, rows), np.append(rows, cols), np.append(step, -step), np.tile(step <= -_HUGE, 2)
 
 
 def _least(owner: Ints, values: Floats, count: int) -> Floats:
