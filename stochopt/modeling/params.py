@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.initializer import Initializer
 from pyomo.core.base.param import ParamData
-from pyomo.core.base.set import SetOf, SetOperator
+from pyomo.core.base.set import SetData, SetDifference, SetIntersection, SetOf, SetOperator, SortedSetData
 
 from stochopt.scenarios.indices import Axis
 from stochopt.scenarios.parameters import Parameter
@@ -55,8 +55,11 @@ def parameter(param: Any, used: set[Any]) -> Parameter:
 
 def _order(index_set: Any) -> list[Any] | None:
     """The members in the one order that an array can mean, if there is one."""
-    if index_set.isordered() or len(index_set) <= 1:
+    if len(index_set) <= 1:
         return list(index_set)
+    if index_set.isordered():
+        order = list(index_set)
+        return None if _in_hash_order(index_set) and not _ascending(order) else order
     source, has_order = _source(index_set)
     members = {member: member for member in index_set}
     try:
@@ -64,6 +67,25 @@ def _order(index_set: Any) -> list[Any] | None:
     except TypeError:
         return None
     return order if len(order) == len(members) and (has_order or _ascending(order)) else None
+
+
+def _in_hash_order(index_set: Any) -> bool:
+    """Whether a Set that Pyomo calls ordered took its order from a Python set, directly or through other Sets."""
+    if isinstance(index_set, SortedSetData):
+        return False
+    if isinstance(index_set, SetOperator):
+        sources = list(index_set._sets)
+        if isinstance(index_set, SetDifference | SetIntersection):  # the other operand only filters
+            sources = [operand for operand in sources if operand.isordered()][:1]
+    else:
+        start = getattr(getattr(index_set.parent_component(), "_init_values", None), "_init", None)
+        by_index = getattr(start, "_dict", None)
+        sources = [by_index.get(index_set.index()) if isinstance(by_index, dict) else getattr(start, "val", None)]
+    return any(
+        (isinstance(source, set | frozenset) and len(source) > 1)
+        or (isinstance(source, SetData) and source.isfinite() and _order(source) is None)
+        for source in sources
+    )
 
 
 def _source(index_set: Any) -> tuple[Any, bool]:

@@ -48,22 +48,31 @@ def _in_order(draws: Draws, given: Any, names: Any) -> bool:
     index = given.index if is_pandas(given) else given.indexes.get(given.dims[0])
     if index is None:
         return True
-    row_numbers = index.dtype.kind in "iu" and index.name is None
+    whole = index.dtype.kind in "iu"
+    counts_rows = whole and np.array_equal(index, np.arange(len(index)))
     if draws.names is None:
-        if not (index.dtype.kind in "iu" and index.is_monotonic_increasing):
+        if not counts_rows:
             _warn(
                 f"The scenarios have no names, so the labels of the probabilities ({listing(index, 3)}) are not used."
             )
         return True
     matched = find(list(index), list(dict.fromkeys(draws.names)))
     all_names = len(matched) == len(index)
-    if is_pandas(names) and index.equals(names.index) and (row_numbers or not all_names):
+    maybe_rows = whole and index.name is None  # as a default index is, even after sorting or filtering
+    same_index = is_pandas(names) and index.equals(names.index)
+    if same_index and (not all_names or (maybe_rows and type(index) is type(names.index))):
         return True  # two columns of one DataFrame
-    if row_numbers and np.array_equal(index, np.arange(len(index))):
-        if all_names and [matched[k] for k in range(len(index))] != list(draws.names):
+    if not maybe_rows:
+        return False
+    if all_names:
+        if not (counts_rows and type(index).__name__ == "RangeIndex"):
+            return False
+        if [matched[k] for k in range(len(index))] != list(draws.names):
             _warn("The probabilities have pandas' default index, so it is not matched to the scenarios' names.")
         return True
-    return row_numbers and not matched  # what is left of a default index after sorting or filtering
+    if not counts_rows and not matched:
+        _warn(f"The labels of the probabilities ({listing(index, 3)}) name no scenario.")
+    return counts_rows or not matched
 
 
 def _warn(text: str) -> None:

@@ -59,6 +59,20 @@ def test_a_set_without_an_order_takes_an_array_only_if_its_ids_ascend():
             received([{"d": [5, 6]}], ids)
 
 
+def test_a_set_made_from_a_python_set_has_no_order():
+    m = pyo.ConcreteModel()
+    m.hashed, m.listed = pyo.Set(initialize=set(GOODS)), pyo.Set(initialize=GOODS)
+    m.each = pyo.Set([1], initialize={1: set(GOODS)})
+    for ids in (m.hashed, m.each[1], m.hashed | m.listed, pyo.Set(initialize=m.hashed)):
+        with pytest.raises(so.StochoptError, match="no order"):
+            received([{"d": [5, 6]}], ids)
+    assert received([{"d": {"tea": 5, "jam": 6}}], m.hashed) == [{"tea": 5, "jam": 6}]
+    assert received([{"d": [5, 6]}], m.listed & m.hashed) == [{"tea": 5, "jam": 6}]
+    assert received([{"d": [5, 6]}], pyo.Set(initialize={1, 2})) == [{"1": 5, "2": 6}]
+    in_order = pyo.Set(initialize=set(GOODS), ordered=pyo.Set.SortedOrder)
+    assert received([{"d": [5, 6]}], in_order) == [{"jam": 5, "tea": 6}]
+
+
 def test_set_operators_log_nothing():
     m = pyo.ConcreteModel()
     m.a, m.b = pyo.Set(initialize=[3, 1]), pyo.Set(initialize=[1, 2])

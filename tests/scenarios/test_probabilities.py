@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -35,7 +36,19 @@ def test_two_columns_of_one_frame_go_together():
     frame = pd.DataFrame({"id": [2, 0, 1], "name": NAMES, "p": CHANCES})
     assert read(frame.p, frame.id) == CHANCES
     assert read(frame.set_axis(["x", "y", "z"]).p, frame.set_axis(["x", "y", "z"]).name) == CHANCES
-    assert read(frame.set_axis([9, 4, 6]).p, NAMES) == CHANCES
+
+
+def test_numbers_that_all_name_scenarios_go_by_label():
+    counted = pd.Series(CHANCES, pd.Index(np.array([0, 1, 2])))
+    assert read(counted, [2, 1, 0]) == read(counted, pd.Series([2, 1, 0])) == CHANCES[::-1]
+    assert read(pd.Series(CHANCES, range(1, 4)), [3, 2, 1]) == CHANCES[::-1]
+
+
+@pytest.mark.parametrize("names", [["y2019", "y2020", "y2021"], [2019.0, 2020.0, 2021.0], None])
+@pytest.mark.parametrize("index", [[2021, 2020, 2019], range(2019, 2022), [9, 4, 6]])
+def test_numbers_that_are_not_row_numbers_get_a_warning(index, names):
+    with pytest.warns(so.StochoptWarning, match="taken in order"):
+        assert read(pd.Series(CHANCES, index), names) == CHANCES
 
 
 @pytest.mark.parametrize(("given", "names"), [(pd.Series(CHANCES, NAMES), None), (pd.Series(CHANCES), [2, 0, 1])])
