@@ -9,6 +9,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pyomo.environ import value
@@ -90,7 +91,14 @@ def disjunct(m):
     pyo.TransformationFactory("gdp.bigm").apply_to(m, bigM=1000)
 
 
+def fixed_at_its_start(m, *given):
+    m.it = pyo.Var(initialize=total)
+    m.it.fix(*given)
+    m.row = pyo.Constraint(expr=m.x >= m.it)
+
+
 FROZEN = [
+    ('fixing of "it"', fixed_at_its_start),
     ('Param "it"', lambda m: add(m, it=pyo.Param(initialize=total))),
     ('Param "it"', lambda m: add(m, it=pyo.Param(initialize=lambda _: total(m), mutable=True))),
     ('Param "it"', lambda m: add(m, it=pyo.Param(initialize=partial(lambda k, m: k * m.d["a"].value, 2)))),
@@ -163,6 +171,7 @@ HARMLESS = [
     lambda m: add(m, report=pyo.Expression(rule=lambda m: m.x / total(m))),
     action(lambda m: m.x.set_value(total(m))),
     action(lambda m: total(m) >= 0 and m.rows.add(m.x <= 9 * m.d["a"])),
+    lambda m: fixed_at_its_start(m, 3),
     overwritten,
     loop_variable_used_late,
     deactivated,
@@ -206,6 +215,19 @@ def test_rules_leave_no_trace(capsys, caplog):
     before = state()
     assert said(m) == ""
     assert state() == before and capsys.readouterr() == ("", "") and not caplog.records
+
+
+def test_rules_leave_pandas_objects_as_they_were():
+    frame, series = pd.DataFrame({"cap": [400.0]}), pd.Series([1.0])
+
+    def halving(m):
+        frame.loc[0, "cap"] *= 0.5
+        frame[f"column {frame.shape[1]}"] = series[len(series)] = total(m)
+        return m.x <= frame.loc[0, "cap"]
+
+    add(m := supply(), it=pyo.Constraint(rule=halving))
+    assert said(m) == ""
+    assert frame.to_dict("list") == {"cap": [200], "column 1": [22]} and series.tolist() == [1, 22]
 
 
 def test_a_rare_extreme_draw_is_among_the_probes():

@@ -48,6 +48,8 @@ class Describer:
             yield Place(name, index, "upper"), self._bound(made[1], math.inf)
         elif aspect == "domain":
             yield Place(name, index, aspect), _domain(made)
+        elif aspect == "fixed":
+            yield Place(name, index, aspect), [made]
         elif aspect == "members":
             yield Place(name, index, aspect), made and _members(component, made)
         elif component.ctype is pyo.Constraint:

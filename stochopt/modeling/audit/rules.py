@@ -134,6 +134,10 @@ def _variable_rules(variable: Any, block: Any) -> Iterator[Rule]:
         yield Rule(variable, "bounds", list(variable.keys()), lambda i: bounds(block, i))
     if _computes(getattr(domain, "_set", None)):
         yield Rule(variable, "domain", list(variable.keys()), lambda i: domain(block, i, variable))
+    # An initial value is only a hint, until fix() makes it data.
+    start = variable._rule_init
+    if start is not None and not _plain(start) and (fixed := [i for i, item in variable.items() if item.fixed]):
+        yield Rule(variable, "fixed", fixed, lambda i: pyo.value(start(block, i)))
 
 
 def _range(span: Any) -> list[Any]:

@@ -140,6 +140,8 @@ class _Survey:
                 tokens.append(node if node != -1 and node == node else _number(node))
             elif id(node) in met:
                 tokens.append(id(node))
+            elif node is None:
+                tokens.append(None)
             elif isinstance(node, ExpressionBase) and not isinstance(node, ComponentBase):
                 tokens += (id(kind), getattr(node, "_name", None), len(arguments := node.args))
                 stack += arguments
@@ -148,12 +150,12 @@ class _Survey:
                 met[id(node)] = node
                 self._waiting.append(node)
             else:
-                tokens.append(None if node is None else _number(node))
+                tokens.append(_number(node))
         return hash(tuple(tokens))
 
 
 def _number(value: Any) -> Any:
     """Python hashes -1 and -2 alike, and NaN differs from itself, so those go as text, as do constants and units."""
-    if isinstance(value, Real):
+    if isinstance(value, (float, int, Real)):  # the test for Real alone is slow
         return "-1" if value == -1 else value if value == value else "nan"
     return str(value)
