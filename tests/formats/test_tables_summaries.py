@@ -9,6 +9,7 @@ import pytest
 
 import stochopt as so
 from stochopt.errors import FormatError
+from stochopt.formats.tables.summary_words import mark_of, marks_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -184,3 +185,53 @@ def test_total_columns(read):
     with pytest.warns(so.StochoptWarning, match=r'"d\[Total\]" is the sum of other entries'):
         read("scenario,parameter,index,value x,d,n,1 x,d,s,2 x,d,Total,3")
     assert read("a,b,total 1,2,3")[0] == {"a": 1, "b": 2, "total": 3}
+
+
+def test_unknown_words_below_dates_are_tried_as_statistics(read):
+    with left_out():
+        assert list(read([HEADER, *DAYS, ["Peak", 31, 9], ["Lowest", 12, 3], ["Typical", 20, 6.25]])) == TRUTH
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "scenario,d dry,10 very_dry,5 wet,30 very_wet,35 average,20",
+        "scenario,a,b S1,10,5 S2,20,7 Combined,30,12",
+        "scenario,d S1,10 S2,25 S3,17 Worst,25",
+        "scenario,d 2019_Win,10 2019_Sum,30 2020_Win,12 2020_Sum,33",
+        "scenario,d Win_19,10 Sum_19,10 Win_20,12 Sum_20,33",
+    ],
+)
+def test_thin_evidence_keeps_the_row(read, text):
+    with pytest.warns(so.StochoptWarning, match="read as a scenario"):
+        assert len(read(text)) == len(text.split()) - 1
+
+
+def test_one_search_of_many_labels_finds_what_each_shows_alone():
+    labels = [
+        "x",
+        "Std. Dev",
+        "",
+        "n",
+        "N",
+        "summer",
+        "Écart-type",
+        "Σ",
+        "a_total",
+        "P10",
+        "P100",
+        "2.5 %",
+        "Jahressumme",
+    ]
+    assert marks_of(labels) == {label: mark for label in labels if (mark := mark_of(label))}
+
+
+def test_a_long_table_with_a_word_in_its_names_still_loses_its_total(read):
+    rows = [[f"max load {i}" if i % 3 else f"s{i}", i + 1] for i in range(10_500)]
+    with pytest.warns(so.StochoptWarning) as seen:
+        assert len(read([["scenario", "d"], ["Subtotal", 10_500 * 10_501 // 2], *rows])) == len(rows)
+    assert "left out" in str(seen[-1].message)
+
+
+def test_serial_numbers_after_p_are_no_percentiles(read):
+    assert len(read([["scenario", "d"], *([f"P{i}", 7 + i % 2] for i in range(150))])) == 150

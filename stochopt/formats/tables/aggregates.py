@@ -22,7 +22,7 @@ def _spreads(function: Callable[..., Floats]) -> list[_Statistic]:
 _SUM, _MEAN = partial(np.sum, axis=0), partial(np.mean, axis=0)
 _STATISTICS: dict[str, list[_Statistic]] = {
     **{kind: [_SUM, _MEAN] for kind in TOTALS},  # a pivot table's "total" of prices is their mean
-    "foreign": [_SUM],
+    "foreign": [_SUM, _MEAN, partial(np.min, axis=0), partial(np.max, axis=0)],
     "other": [lambda rows: np.full(rows.shape[1], np.nan)],
     "mean": [_MEAN],
     "median": [partial(np.median, axis=0)],
@@ -54,6 +54,10 @@ class Aggregates:
         for start, end in self._spans(i, mark, tolerance) if given.any() and len(self._data) else ():
             # Of a single row, only a copy is evidence.
             fits = np.abs(self._statistics(mark, start, end) - row) <= tolerance * (end - start > 1)
+            if mark.kind == "foreign":
+                if fits[1:, given].all(axis=1).any():
+                    return self._data[start:end]
+                fits = fits[:1]
             if mark.kind in (*TOTALS, "foreign"):
                 # With one number to a column, as in the outages "line 1", "line 2" and "all", a sum shows nothing.
                 summed = fits[0] & (np.count_nonzero(self._rows[start:end], axis=0) > 1)
@@ -86,6 +90,10 @@ class Aggregates:
             statistics = _STATISTICS.get(mark.kind) or [partial(np.quantile, q=mark.share, axis=0)]
             self._known[key] = np.array([statistic(self._rows[start:end]) for statistic in statistics])
         return self._known[key]
+
+
+def is_sum(row: Floats, rows: Floats) -> bool:
+    return bool((np.abs(rows.sum(axis=0) - row) <= _rounding(row))[~np.isnan(row)].all())
 
 
 def _rounding(row: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable
 from itertools import chain, islice
@@ -25,7 +26,9 @@ def read_text(text: str, source: str, decimal: str | None) -> Grid:
     else:
         separator = _separator(text, source, decimal)
     limit_cells(source, text.count(separator) + text.count("\n"))
-    return _split(io.StringIO(text), source, separator, whole=True)
+    return _split(
+        io.StringIO(text), source, separator, whole=True, bracketed=text.count("\n", 0, text.rfind("[") + 1) + 1
+    )
 
 
 def _separator(text: str, source: str, decimal: str | None) -> str:
@@ -56,8 +59,11 @@ def _separator(text: str, source: str, decimal: str | None) -> str:
     return "," if counts and decimal is None else _NO_SEPARATOR
 
 
-def _split(lines: Iterable[str], source: str, separator: str, whole: bool) -> Grid:
-    """The cells of the whole text, or of its first rows as a trial that raises no error."""
+def _split(lines: Iterable[str], source: str, separator: str, whole: bool, bracketed: float = math.inf) -> Grid:
+    """The cells of the whole text, or of its first rows as a trial that raises no error.
+
+    No line after line `bracketed` has a "[".
+    """
     grid = Grid(source, "text", separator=separator)
     reader = csv.reader(chain(lines, [_END] if whole else []), delimiter=separator, skipinitialspace=separator != " ")
     line = 1
@@ -67,7 +73,7 @@ def _split(lines: Iterable[str], source: str, separator: str, whole: bool) -> Gr
                 break
             if whole and reader.line_num > line and any(_swallows(cell, separator, len(row)) for cell in row):
                 raise FormatError(f'{source}, line {line}: a quote (") opens here and is not closed. Remove it.')
-            if _CUT_INDEX.search("\0".join(row)):
+            if line <= bracketed and _CUT_INDEX.search("\0".join(row)):
                 row = _rejoined(row, separator)
             grid.add(line, tuple(map(str.strip, row)))
             line = reader.line_num + 1

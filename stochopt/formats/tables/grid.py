@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from stochopt.errors import FormatError, TooLargeError
 
@@ -97,6 +97,17 @@ def label(cell: Cell) -> str:
     if not isinstance(cell, str):
         return repr(cell).removesuffix(".0")
     return " ".join(_CONTROL.sub(" ", unicodedata.normalize("NFC", cell)).split())
+
+
+def as_labels(column: Row) -> list[str] | None:
+    """The fast way, for a column whose cells are their own labels already."""
+    cells = cast(Sequence[str], column)
+    try:
+        text = "|".join(cells)
+    except TypeError:
+        return None
+    untidy = "  " in text or " |" in f"{text}|" or "| " in f"|{text}"
+    return list(cells) if not untidy and text.isprintable() and unicodedata.is_normalized("NFC", text) else None
 
 
 def shown(cell: Cell) -> str:

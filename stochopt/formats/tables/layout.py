@@ -7,7 +7,7 @@ from itertools import islice, zip_longest
 
 from stochopt.errors import FormatError
 from stochopt.formats.tables import headings
-from stochopt.formats.tables.grid import Cell, Grid, Row, label, limit_cells, shown
+from stochopt.formats.tables.grid import Cell, Grid, Row, as_labels, label, limit_cells, shown
 from stochopt.formats.tables.spelling import as_fraction, fault, is_broken, is_number, is_value
 
 HEAD = 100  # the header is among this many rows
@@ -73,6 +73,8 @@ class Table:
     def labels(self, j: int) -> list[str]:
         """A column as text."""
         column = self.columns[j]
+        if (tidy := as_labels(column)) and not any(sign in "".join(tidy) for sign in "=#"):
+            return tidy
         texts = {cell: label(cell) for cell in dict.fromkeys(column)}
         for cell in filter(is_broken, texts):
             raise self.error(column.index(cell), j, f"has {shown(cell)}, {fault(str(cell))}")
@@ -85,7 +87,7 @@ class Table:
             raise self.error(
                 names.index(""), j, "is empty. Name the scenario, or delete the row if it holds units or totals."
             )
-        for name in filter(TOTAL.fullmatch, dict.fromkeys(names)):
+        for name in filter(TOTAL.fullmatch, names):
             raise self.error(names.index(name), j, f"has {shown(name)}. Delete this row, or rename the scenario.")
         return names
 

@@ -1,36 +1,36 @@
 """Take the rows of totals and statistics out of a table, in either form."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
 
 from stochopt.errors import listing
 from stochopt.formats.tables import headings
-from stochopt.formats.tables.grid import label, limit_cells, shown
+from stochopt.formats.tables.grid import as_labels, label, limit_cells, shown
 from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.long import Roles, long_roles, numbered
 from stochopt.formats.tables.spelling import is_broken, is_number
-from stochopt.formats.tables.summaries import Clue, clues_in, judge
+from stochopt.formats.tables.summaries import Clue, Verdicts, clues_in, judge
 from stochopt.formats.tables.summary_words import FORECAST, Mark
-from stochopt.formats.tables.values import has_words, loose_values
+from stochopt.formats.tables.values import has_comma, has_words, loose_values
 from stochopt.program.linear import Floats, Ints
 
 _NAMING = (*headings.SCENARIO, *headings.MAYBE_SCENARIO, *headings.PERIOD)
+_DOUBT = "read as a scenario, though it may sum up other rows: {}. Delete any that is not one."
+_TRIAL = 1000  # rows at the top of a long table, which show what is only part of its names
+_OFTEN = 20  # times that a mark must be among those, and never on a summary
 
 _Numbers = Callable[[str], tuple[Floats, Floats | None]]  # each scenario's values and probability, by decimal mark
 
 
 def without_summaries(table: Table, decimal: str | None) -> Table:
     roles = long_roles(table)
-    with np.errstate(all="ignore"):
-        clues, numbers, scenario = _long(table, roles) if roles else _wide(table)
-        if not clues:
-            return table
-        # The table's decimal mark is not known yet. Under the wrong one, the sums do not come out.
-        tried = (judge(clues, *numbers(mark)) for mark in decimal or (".," if table.grid.kind == "text" else "."))
-        verdicts = max(tried, key=lambda found: len(found.summaries))
+    ordinary = _ordinary_marks(table, roles, decimal) if len(table) > 10 * _TRIAL else ()
+    clues, verdicts, scenario = _judged(table, roles, decimal, ordinary)
+    if not clues:
+        return table
     first_rows = np.unique(scenario, return_index=True)[1]
 
     def row(s: int) -> int:
@@ -43,8 +43,7 @@ def without_summaries(table: Table, decimal: str | None) -> Table:
         fix = "Delete it, or rename it if it is a scenario."
         raise table.grid.error(f"{named([s])} is named like a summary, but does not fit the other rows. {fix}", row(s))
     if kept := verdicts.doubtful:
-        text = f"read as a scenario, though it may sum up other rows: {named(kept)}. Delete any that is not one."
-        table.grid.remark(text, row(kept[0]))
+        table.grid.remark(_DOUBT.format(named(kept)), row(kept[0]))
     if not (gone := verdicts.summaries):
         return table
     if len(gone) == len(first_rows):
@@ -53,7 +52,34 @@ def without_summaries(table: Table, decimal: str | None) -> Table:
     return table.only(np.flatnonzero(~np.isin(scenario, gone)).tolist())
 
 
-def _wide(table: Table) -> tuple[dict[int, Clue], _Numbers, Ints]:
+def _judged(
+    table: Table, roles: Roles | None, decimal: str | None, ordinary: Collection[Mark] = ()
+) -> tuple[dict[int, Clue], Verdicts, Ints]:
+    with np.errstate(all="ignore"):
+        clues, numbers, scenario = _long(table, roles, ordinary) if roles else _wide(table, ordinary)
+        if not clues:
+            return clues, Verdicts([], [], []), scenario
+        # The table's decimal mark is not known yet. Under the wrong one, the sums do not come out.
+        either = table.grid.kind == "text" and (table.grid.separator != "," or any(map(has_comma, table.columns)))
+        tried = (judge(clues, *numbers(mark)) for mark in decimal or (".," if either else "."))
+        return clues, max(tried, key=lambda found: len(found.summaries)), scenario
+
+
+def _ordinary_marks(table: Table, roles: Roles | None, decimal: str | None) -> set[Mark]:
+    """Those that are part of many scenarios' names, as in "max load 17". Judging every such row would be slow."""
+    top = replace(table, columns=[column[:_TRIAL] for column in table.columns])
+    clues, verdicts, scenario = _judged(top, roles, decimal)
+    counts = Counter(clue.mark for clue in clues.values() if clue.label and not clue.mark.firm)
+    ordinary = {mark for mark, n in counts.items() if n >= _OFTEN} - {clues[s].mark for s in verdicts.summaries}
+    # A bare "Mean" may be a statistic of the whole table, which its top cannot show.
+    ordinary = {mark for mark in ordinary if not mark.whole}
+    if kept := [s for s in verdicts.doubtful if clues[s].mark in ordinary]:
+        text = _DOUBT.format(f"{shown(clues[kept[0]].label)} and many like it")
+        table.grid.remark(text, table.top + 1 + int(np.argmax(scenario == kept[0])))
+    return ordinary
+
+
+def _wide(table: Table, ordinary: Collection[Mark]) -> tuple[dict[int, Clue], _Numbers, Ints]:
     columns = [j for j, heading in enumerate(table.headings) if headings.word(heading) not in headings.NOTES]
     naming = headings.find(table.headings, _NAMING)
     wordy = [j for j in columns if j == naming or has_words(table.columns[j])]
@@ -66,12 +92,12 @@ def _wide(table: Table) -> tuple[dict[int, Clue], _Numbers, Ints]:
     if main is not None:
         # Whether an empty cell there is a row with no name.
         names_rows = main == naming or (main in prose and 2 * table.columns[main].count("") < len(table))
-        clues = {i: clue for i, clue in clues_in(_texts(table, main)).items() if clue.label or names_rows}
+        clues = {i: clue for i, clue in clues_in(_texts(table, main), ordinary).items() if clue.label or names_rows}
     others = [_texts(table, j) for j in wordy if j != main]
     if table.grid.index:
         others.append([table.grid.index[line] for line in table.grid.lines[1 : len(table) + 1]])
     for texts in others:
-        for i, clue in clues_in(texts).items():
+        for i, clue in clues_in(texts, ordinary).items():
             # "Total" beside an empty date names the row. Beside a name, it may be a category.
             if not clue.quiet and (i not in clues or clues[i].quiet):
                 clues[i] = replace(clue, quiet=i not in clues and not clue.odd)
@@ -97,9 +123,9 @@ def _add_formulas(table: Table, clues: dict[int, Clue], width: int, unnamed: boo
             clues[i] = replace(clue, mark=Mark(kind, firm=kind not in FORECAST), computed=True)
 
 
-def _long(table: Table, roles: Roles) -> tuple[dict[int, Clue], _Numbers, Ints]:
+def _long(table: Table, roles: Roles, ordinary: Collection[Mark]) -> tuple[dict[int, Clue], _Numbers, Ints]:
     names, scenario = numbered(_texts(table, roles.scenario), fold=False)
-    clues = {s: clue for s, clue in clues_in(names).items() if clue.label}
+    clues = {s: clue for s, clue in clues_in(names, ordinary).items() if clue.label}
 
     def numbers(mark: str) -> tuple[Floats, Floats | None]:
         written = zip(*(_texts(table, j) for j in (roles.parameter, *roles.indices)), strict=True)
@@ -118,4 +144,6 @@ def _long(table: Table, roles: Roles) -> tuple[dict[int, Clue], _Numbers, Ints]:
 
 def _texts(table: Table, j: int) -> list[str]:
     """A column as single lines of text, and faster than `Table.labels`, which also refuses formulas."""
+    if tidy := as_labels(table.columns[j]):
+        return tidy
     return [cell.replace("\n", " ") if isinstance(cell, str) else label(cell) for cell in table.columns[j]]

@@ -2,19 +2,26 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from stochopt.formats.tables.aggregates import Aggregates
-from stochopt.formats.tables.summary_words import CENTRAL, FORECAST, TOTALS, Mark, mark_of
+from stochopt.formats.tables.aggregates import Aggregates, is_sum
+from stochopt.formats.tables.summary_words import CENTRAL, FORECAST, TOTALS, Mark, mark_of, marks_of
 from stochopt.program.linear import Floats, Ints
 
 _NEAR = 1e-3 + 1e-12  # how far from one probabilities may sum
 _MOST_MISSES = 200  # after which a word is taken to be part of the scenarios' names, to keep reading fast
 _MOST_POINTS = 4  # that a forecast has besides those called min, mean or max
+_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _DIGITS = re.compile(r"\d+")
+_LETTERS = re.compile(r"[^\W\d]{2}")
+_DATE = re.compile(r"\b(?:19|20)\d\d(?!\d)|\d+[-/.]\d+[-/.]\d+")
+_SUMMER = re.compile(r"(?<![a-z])sum(?![a-z])")
+_FOREIGN = Mark("foreign", whole=False)
+_SAMPLE = 2000  # distinct labels that are enough to show whether most follow one pattern
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class Clue:
     odd: bool = False  # the other rows are named by a pattern, such as dates, and this one is not
     computed: bool = False  # by a formula over its own column
     quiet: bool = False  # too slight to report, unless the numbers bear it out
+    dated: bool = False  # the other rows are named by dates
 
 
 @dataclass(frozen=True)
@@ -35,26 +43,59 @@ class Verdicts:
     unexplained: list[int]  # called a summary, though of no rows that can be found
 
 
-def clues_in(labels: Sequence[str]) -> dict[int, Clue]:
-    """The rows of a column of names that may be summaries."""
+def clues_in(labels: Sequence[str], ordinary: Collection[Mark] = ()) -> dict[int, Clue]:
+    """The rows of a column of names that may be summaries. `ordinary` marks are known to be part of the names."""
     # Labels that differ only in their digits mean the same, so a long history is looked at once.
-    shapes = _DIGITS.sub("00", "\n".join(labels)).split("\n")
+    text = "\n".join(labels).encode(errors="replace").translate(_ZEROS).decode()
+    shapes = text.split("\n")
     counts = Counter(shapes)
-    marked = {shape for shape in counts if not shape or mark_of(shape)}
-    plain = [shape for shape in counts if shape not in marked]
-    pattern = max(plain, key=counts.__getitem__, default="")
-    rest = sum(counts[shape] for shape in plain if shape != pattern)
-    numbered = sum(counts[shape] for shape in plain if shape != pattern and "0" in shape)
-    patterned = "0" in pattern and counts[pattern] > 1 and counts[pattern] > max(rest, 2 * numbered)
+    # Among "P100", "P101" and so on, "P50" is a serial number and no percentile.
+    marks = {s: m for s, m in marks_of(list(counts)).items() if m.kind != "percentile" or counts[f"{s}0"] < 2}
+    pattern = _pattern({shape: n for shape, n in counts.items() if shape and shape not in marks} if marks else counts)
+    folded = set(map(str.casefold, counts)) if any(mark.kind == "sum" for mark in marks.values()) else set()
+    for shape, mark in marks.items():
+        if mark.kind == "sum" and _may_be_summer(shape.casefold(), folded):
+            marks[shape] = Mark("sum", whole=False)
+    suspects = {shape for shape, mark in marks.items() if mark not in ordinary} | (counts.keys() & {""})
+    dated = False
+    if pattern:
+        regular = next(shape for shape in counts if _DIGITS.sub("0", shape) == pattern)
+        dated = bool(_DATE.search(labels[shapes.index(regular)]))
+        if _FOREIGN not in ordinary:
+            words = filter(_LETTERS.search, counts.keys() - marks.keys())
+            suspects.update(shape for shape in words if _DIGITS.sub("0", shape) != pattern)
     clues = {}
-    for i, shape in enumerate(shapes):
-        if not shape:
+    for i in compress(range(len(shapes)), map(suspects.__contains__, shapes)) if suspects else ():
+        if not shapes[i]:
             clues[i] = Clue("", Mark("unnamed"), odd=True, quiet=True)
-        elif shape in marked and (mark := mark_of(labels[i])):
-            clues[i] = Clue(labels[i], mark, patterned)
-        elif patterned and shape != pattern and re.search(r"[^\W\d]{2}", shape):
-            clues[i] = Clue(labels[i], Mark("foreign", whole=False), odd=True, quiet=True)
+        elif (mark := marks.get(shapes[i], _FOREIGN)) is _FOREIGN:
+            clues[i] = Clue(labels[i], mark, odd=True, quiet=True, dated=dated)
+        else:
+            exact = mark_of(labels[i]) if mark.kind == "percentile" else None  # its digits matter
+            clues[i] = Clue(labels[i], exact or mark, odd=bool(pattern))
     return clues
+
+
+def _pattern(counts: dict[str, int]) -> str:
+    """The form that most labels have, with 0 for each number in it, or "" if there is none."""
+    forms: Counter[str] = Counter()
+    # Where nearly every label is of its own shape, as hashes are, the rare shapes are sampled.
+    step = 1 + len(counts) // _SAMPLE
+    common = {shape: n for shape, n in counts.items() if n >= step} if step > 1 else counts
+    rare = {shape: counts[shape] * step for shape in list(counts)[::step] if shape not in common}
+    for shape, n in (common | rare).items():
+        if shape:
+            forms[_DIGITS.sub("0", shape)] += n
+    pattern = max(forms, key=forms.__getitem__, default="")
+    most = forms.pop(pattern, 0)
+    numbered = sum(n for form, n in forms.items() if "0" in form)
+    return pattern if "0" in pattern and most > max(1, forms.total(), 2 * numbered) else ""
+
+
+def _may_be_summer(shape: str, shapes: set[str]) -> bool:
+    """Whether "2019 Sum" stands beside the likes of "2019 Win"."""
+    seasons = (_SUMMER.sub(season, shape) for season in ("win", "spr", "aut", "fal"))
+    return bool(_SUMMER.search(shape)) and not shapes.isdisjoint(seasons)
 
 
 def judge(clues: dict[int, Clue], values: Floats, probabilities: Floats | None) -> Verdicts:
@@ -67,7 +108,7 @@ def judge(clues: dict[int, Clue], values: Floats, probabilities: Floats | None) 
             if _sum_to_one(np.delete(probabilities, surplus)):
                 return Verdicts(surplus, [], [])  # such as a mean that is weighted by the probabilities
     behind, data = _borne_out(clues, values)
-    found = _convincing(clues, behind, values.shape[1])
+    found = _convincing(clues, behind, values, data)
     rest = {i: clue for i, clue in clues.items() if i not in found}
     return Verdicts(
         sorted(found),
@@ -108,8 +149,9 @@ def _is_slight(mark: Mark) -> bool:
     return mark.kind == "other" or not (mark.whole or mark.firm)
 
 
-def _convincing(clues: dict[int, Clue], behind: dict[int, Ints], width: int) -> set[int]:
+def _convincing(clues: dict[int, Clue], behind: dict[int, Ints], values: Floats, data: Ints) -> set[int]:
     """The summaries, without the rows that may fit by chance or by design, like the middle of low, mean and high."""
+    width = values.shape[1]
     found = {i for i, clue in clues.items() if clue.computed and (clue.odd or clue.mark.kind not in FORECAST)}
     marked = Counter(clue.mark for clue in clues.values())
     fitting = Counter(clues[i].mark for i in behind)
@@ -121,14 +163,20 @@ def _convincing(clues: dict[int, Clue], behind: dict[int, Ints], width: int) -> 
         clue, mark = clues[i], clues[i].mark
         if mark.firm and not clue.quiet:
             convincing = mark in of_several or not mark.whole  # "April Total" may be of a single day
+        elif mark.kind == "foreign" and is_sum(values[i], values[rows]):
+            # "Combined" may well be the scenario in which both "S1" and "S2" happen.
+            convincing = len(rows) > 2 or (len(rows) == 2 and width > 1 and (clue.dated or fitting[mark] > 1))
         elif mark.kind == "foreign":
-            convincing = len(rows) * width > 2 and len(rows) > 1
+            # "Worst" after "S1" to "S9" may be a scenario, and so may "Easter" between two dates.
+            convincing = clue.dated and len(rows) > 2 and len(data) > 0 and not data[0] < i < data[-1]
         elif mark not in of_several or fitting[mark] < marked[mark]:
             convincing = False
         elif clue.odd:
             convincing = True
         elif mark.kind in FORECAST:
-            convincing = not forecast and not (lone_middle and (len(rows) < 3 or rows[0] < i < rows[-1]))
+            # One number in the middle of a few, like "average" after "dry" and "wet", is there by design as often.
+            thin = len(rows) < 3 or (len(rows) * width <= _MOST_POINTS and len(behind) == 1)
+            convincing = not forecast and not (lone_middle and (thin or rows[0] < i < rows[-1]))
         else:
             convincing = len(rows) * width > 2 or fitting[mark] > 1
         if convincing:

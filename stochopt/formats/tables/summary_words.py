@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 # For each statistic, its names in lower case and without accents.
@@ -22,6 +23,11 @@ _WORDS = {
 }
 _WORD = re.compile(r"(?<!\w)(?:" + "|".join(f"(?P<{kind}>{words})" for kind, words in _WORDS.items()) + r")(?!\w)")
 _OTHER = re.compile("standard error|sem|range|mode|skew|skewness|kurtosis|iqr|n")  # statistics that are not computed
+# For many labels at once, each between spaces on a line of its own.
+_ANY_WORD = re.compile(
+    r" (?=[a-z]{2}|σ)(?:" + "|".join(words for kind, words in _WORDS.items() if kind != "percentile") + ") "
+)
+_ANY_WHOLE = re.compile(rf"\n (?:{_OTHER.pattern}|{_WORDS['percentile']}) (?=\n)")
 _PERIOD = re.compile(
     r"(?:for |of |de |du )?(?:\d|[qhtw]\d|week|month|year|jan|feb|ma[ry]|apr|ju[nl]|aug|sep|o[ck]t|nov|de[cz])"
 )
@@ -47,10 +53,7 @@ class Mark:
 
 def mark_of(text: str) -> Mark | None:
     """What a label says of its row."""
-    plain = text.casefold()
-    if not plain.isascii():
-        plain = "".join(c for c in unicodedata.normalize("NFKD", plain) if not unicodedata.combining(c))
-    plain = re.sub(r"[^\w%]+|_", " ", plain).strip()
+    plain = re.sub(r"[^\w%]+|_", " ", _folded(text)).strip()
     if _OTHER.fullmatch(plain):
         return Mark("other")
     if not (match := _WORD.search(plain)):
@@ -62,6 +65,32 @@ def mark_of(text: str) -> Mark | None:
     # "North Total" and "Total March" are totals. "Total loss" may be a scenario.
     total = kind == "subtotal" or (kind == "sum" and (not after or bool(_PERIOD.match(after))))
     return Mark(kind, whole, firm=total or (whole and kind in ("std", "variance", "count") and len(plain) > 3))
+
+
+def marks_of(labels: Sequence[str]) -> dict[str, Mark]:
+    """The labels that have a mark. One search of them all finds the few that are worth a closer look."""
+    text = _folded("\n " + " \n ".join(labels) + " \n")
+    for character in filter(text.__contains__, map(chr, range(128))) if text.isascii() else set(text):
+        if not character.isalnum() and character not in "% \n":
+            text = text.replace(character, " ")
+    while "  " in text:
+        text = text.replace("  ", " ")
+    marks, line, last = {}, -1, 0
+    for at in sorted(match.start() + 1 for words in (_ANY_WORD, _ANY_WHOLE) for match in words.finditer(text)):
+        line, last = line + text.count("\n", last, at), at
+        if mark := mark_of(labels[line]):
+            marks[labels[line]] = mark
+    return marks
+
+
+def _folded(text: str) -> str:
+    """In lower case, and without accents."""
+    text = text.casefold()
+    if not text.isascii():
+        text = unicodedata.normalize("NFKD", text)
+        for accent in filter(unicodedata.combining, set(text)):
+            text = text.replace(accent, "")
+    return text
 
 
 def formula_kind(formula: str, column: str) -> str | None:

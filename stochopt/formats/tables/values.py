@@ -1,14 +1,15 @@
 """Columns to numbers, with one decimal mark for the whole table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, cast
 
 import numpy as np
 
 from stochopt.errors import FormatError
-from stochopt.formats.tables.grid import Row, shown
+from stochopt.formats.tables.grid import Cell, Row, shown
 from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.spelling import CURRENCIES, fault, is_number, number
 from stochopt.program.linear import Floats
@@ -70,7 +71,16 @@ def has_words(column: Row) -> bool:
     text = _joined(column)
     if not text or any(_bare(column, text, mark) is not None for mark in ".,"):
         return False
-    return not all(is_number(cell) for cell in dict.fromkeys(column) if cell != "")
+    return not all(is_number(cell) for cell in chain(column[:9], _distinct(column)) if cell != "")
+
+
+def _distinct(column: Row) -> Iterator[Cell]:
+    """Lazily, for the first few cells often settle a question."""
+    yield from dict.fromkeys(column)
+
+
+def has_comma(column: Row) -> bool:
+    return "," in _joined(column)
 
 
 def loose_values(column: Row, mark: str) -> Floats:
