@@ -1,6 +1,7 @@
 """What a Problem holds, and the interface through which the rest of the package draws from it."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Real
@@ -8,9 +9,11 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from stochopt.errors import OptionError, listing, warn
+from stochopt.errors import OptionError, StochoptWarning, listing, warn
 from stochopt.program import memory
 from stochopt.program.linear import Ints, Linear
+from stochopt.program.slopes import Declaration, declared_slopes
+from stochopt.program.support import Support
 from stochopt.program.twostage import Program
 from stochopt.scenarios.draws import Draws, Rows
 from stochopt.scenarios.sample import Model, Sample
@@ -34,11 +37,18 @@ class Instance:
     """A compiled model, its source of scenarios, and the constants that were declared for it."""
 
     def __init__(
-        self, model: Model, source: Source, inflation: float | None = None, lipschitz: float | None = None
+        self,
+        model: Model,
+        source: Source,
+        inflation: float | None = None,
+        lipschitz: float | None = None,
+        slopes: Declaration | None = None,
     ) -> None:
         self.model, self.source = model, source
         self.inflation = _at_least("inflation", inflation, 1)
         self.lipschitz = _at_least("lipschitz", lipschitz, 0)
+        self.declared_slopes = declared_slopes(slopes, model.first.names)  # in the user's sense
+        self.slopes = None if slopes is None else {str(name): (low, high) for name, (low, high) in slopes.items()}
 
     @property
     def first(self) -> Linear:
@@ -46,7 +56,7 @@ class Instance:
 
     def with_source(self, source: Source) -> "Instance":
         model = self.model.afresh() if isinstance(self.model, _FromPyomo) else self.model
-        return Instance(model, source, self.inflation, self.lipschitz)
+        return Instance(model, source, self.inflation, self.lipschitz, self.slopes)
 
     def warn_if_stale(self) -> None:
         if isinstance(self.model, _FromPyomo) and (changes := self.model.changes(lambda: example_of(self.source))):
@@ -72,6 +82,13 @@ class Instance:
     def listed(self) -> Sample | None:
         """As `exact`, where the user gave a list. Independent factors may make one that is far too long to check."""
         return self.exact if isinstance(self.source, Scenarios) else None
+
+    def support(self, example: Sample) -> Support | None:
+        """The range of each number over every possible scenario. The example shows which ones a sampler sets."""
+        if self.listed is not None:
+            return Support.of_list(self.listed.program)
+        with warnings.catch_warnings(action="ignore", category=StochoptWarning):  # the ends are no real scenarios
+            return self.model.support(example, self.source.ends())
 
     def require_exact(self, task: str, fix: str) -> Sample:
         if self.exact is None:

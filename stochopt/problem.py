@@ -6,6 +6,7 @@ from typing import Any
 
 from stochopt.errors import OptionError, listing, warn
 from stochopt.instance import Instance, example_of
+from stochopt.program.slopes import Declaration
 from stochopt.scenarios.draws import Draws
 from stochopt.scenarios.sources import Scenarios, Source, as_source
 
@@ -17,7 +18,9 @@ class Problem:
 
     `first` is a Pyomo block. `recourse` is a block whose uncertain data are mutable Params, or a rule
     `recourse(block, first, scenario)`. `scenarios` is a function `sampler(rng)`, or a `Batch`, `Scenarios` or
-    `Independent`. `inflation` and `lipschitz` declare the λ and Λ of the guarantee.
+    `Independent`. `inflation` and `lipschitz` declare the λ and Λ of the guarantee. `slopes` declares, as
+    `{name: (low, high)}`, the least and the most that one more unit of a first-stage variable changes the recourse's
+    objective.
     The blocks are read now and left as they were; later changes to them have no effect, and bring a warning. A rule
     reads the first stage again each time, so that must then stay as it is.
     """
@@ -30,11 +33,12 @@ class Problem:
         *,
         inflation: float | None = None,
         lipschitz: float | None = None,
+        slopes: Declaration | None = None,
     ) -> None:
         from stochopt.modeling.blocks import compile_blocks
 
         source = as_source(scenarios)
-        self._instance = Instance(compile_blocks(first, recourse), source, inflation, lipschitz)
+        self._instance = Instance(compile_blocks(first, recourse), source, inflation, lipschitz, slopes)
 
     @classmethod
     def from_model(
@@ -45,13 +49,14 @@ class Problem:
         *,
         inflation: float | None = None,
         lipschitz: float | None = None,
+        slopes: Declaration | None = None,
     ) -> "Problem":
         """Split a deterministic Pyomo model, given its first-stage variables: whole, single or slices."""
         from stochopt.modeling.split import split_model
 
         source = as_source(scenarios)
         return problem_of(
-            Instance(split_model(model, first_stage, example_of(source)), source, inflation, lipschitz), cls
+            Instance(split_model(model, first_stage, example_of(source)), source, inflation, lipschitz, slopes), cls
         )
 
     @classmethod
@@ -62,7 +67,7 @@ class Problem:
         return problem_of(Instance(*from_creator(creator, names, kwargs)), cls)
 
     def with_scenarios(self, scenarios: Any) -> "Problem":
-        """The same model, and the same declared λ and Λ, with another source of scenarios."""
+        """The same model, and the same declarations, with another source of scenarios."""
         source = as_source(scenarios)
         old, new = (_names(example_of(each)) for each in (self._instance.source, source))
         # A Param with a value of its own would otherwise turn certain in silence.
@@ -72,11 +77,14 @@ class Problem:
         instance.warn_if_stale()
         return problem_of(instance, type(self))
 
-    def declaring(self, *, inflation: float | None = None, lipschitz: float | None = None) -> "Problem":
-        """The same problem with this λ or Λ. One that is left out stays as it is."""
+    def declaring(
+        self, *, inflation: float | None = None, lipschitz: float | None = None, slopes: Declaration | None = None
+    ) -> "Problem":
+        """The same problem with this λ, Λ or slopes. One that is left out stays as it is."""
         inflation = self.inflation if inflation is None else inflation
         lipschitz = self.lipschitz if lipschitz is None else lipschitz
-        return problem_of(Instance(self._instance.model, self._instance.source, inflation, lipschitz), type(self))
+        slopes = self.slopes if slopes is None else slopes
+        return problem_of(Instance(self._instance.model, self.scenarios, inflation, lipschitz, slopes), type(self))
 
     @property
     def scenarios(self) -> Source:
@@ -89,6 +97,10 @@ class Problem:
     @property
     def lipschitz(self) -> float | None:
         return self._instance.lipschitz
+
+    @property
+    def slopes(self) -> Declaration | None:
+        return None if self._instance.slopes is None else dict(self._instance.slopes)
 
     def __repr__(self) -> str:
         kind = (

@@ -21,7 +21,7 @@ from stochopt.program.stack import stack
 from stochopt.program.twostage import Program
 from stochopt.program.validate import validated
 from stochopt.scenarios.draws import Draws
-from stochopt.scenarios.sample import Model
+from stochopt.scenarios.sample import Model, Sample
 
 
 def compile_blocks(first: Any, recourse: Any) -> Model:
@@ -95,6 +95,9 @@ class RuleModel:
         self._block, self._rule, self._maximise = first, rule, now.maximise
         self._fingerprint = fingerprint(first)
         self._snapshot = Snapshot([now])
+
+    def support(self, example: Sample, ends: Draws | None) -> None:
+        """Nothing is known of the scenarios for which the rule has not been run."""
 
     def afresh(self) -> "RuleModel":
         return self

@@ -11,13 +11,16 @@ from stochopt.errors import ModelError, listing
 from stochopt.modeling.audit.scenario_data import Audit
 from stochopt.modeling.components import Contents
 from stochopt.modeling.formula import Number, evaluate, symbols
+from stochopt.modeling.intervals import enclose, identical
 from stochopt.modeling.params import parameter
 from stochopt.modeling.stages import Stage
 from stochopt.program.linear import Ints, Linear
+from stochopt.program.support import Support
 from stochopt.program.twostage import Change, Program, distinct_rows
 from stochopt.program.validate import validated, validated_stage
-from stochopt.scenarios.draws import Draws
+from stochopt.scenarios.draws import Draws, Rows
 from stochopt.scenarios.parameters import Entry, Parameters, entry_name
+from stochopt.scenarios.sample import Sample
 
 IN_FIRST_STAGE = "the first stage is decided before any scenario is known. Move that cost or row to the recourse."
 
@@ -79,6 +82,26 @@ class CompiledModel:
         program = Program(self.first, self._recourse.linear, changes, np.ones(len(origin)), self._maximise)
         # A coefficient that is undefined shows up here, under the name of the draw that gave it.
         return validated(program, lambda k: draws.label(int(origin[k]))), place
+
+    def support(self, example: Sample, ends: Draws | None) -> Support:
+        entries, table = self._parameters.read(example.draws if ends is None else ends)
+        given = {
+            entry: (-math.inf, math.inf) if ends is None else tuple(table[:, j]) for j, entry in enumerate(entries)
+        }
+        plan = self._plan(frozenset(entries))
+        ranges = {
+            field: Change(np.array(list(formulas)), np.array([enclose(f, given) for f in formulas.values()]).T)
+            for field, formulas in plan.items()
+        }
+        floors, caps = plan.get("row_lower", {}), plan.get("row_upper", {})
+        equalities = np.zeros(self._recourse.linear.height, dtype=bool)
+        equalities[[i for i in floors.keys() & caps.keys() if identical(floors[i], caps[i])]] = True
+        # A sampler may leave an entry to its default in all but its rarest scenarios.
+        unset = [entry for entry in self._own if entry not in given and isinstance(example.draws, Rows)]
+        known = self._parameters.known
+        optional = sorted({f'"{name}"' for name, index in unset if name in known and index in known[name].defaults})
+        conditions = (f"the sampler leaves {listing(optional, 3)} at the default",) * bool(optional)
+        return Support.around(example.program, ranges, equalities, conditions)
 
     def afresh(self) -> "CompiledModel":
         """The same model, ready to check another source of scenarios."""

@@ -18,6 +18,7 @@ from stochopt.program.stack import stack
 from stochopt.program.twostage import Program
 from stochopt.program.validate import validated, validated_stage
 from stochopt.scenarios.draws import Draws
+from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.sources import Scenarios
 
 
@@ -39,6 +40,9 @@ class CreatedModel:
 
     def __init__(self, first: Linear, recourses: Mapping[str, Linear], maximise: bool) -> None:
         self.first, self._recourses, self._maximise = first, recourses, maximise
+
+    def support(self, example: Sample, ends: Draws | None) -> None:
+        """Nothing is known of the scenarios that have not been created."""
 
     def build(self, draws: Draws) -> tuple[Program, Ints]:
         seen: dict[str, int] = {}

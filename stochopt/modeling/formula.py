@@ -44,10 +44,10 @@ def total(parts: list[Number]) -> Number:
     unknown = [part for part in parts if not isinstance(part, float)]
     if not unknown:
         return known
-    return unknown[0] if len(unknown) == 1 and not known else Formula(_sum, (*unknown, known))
+    return unknown[0] if len(unknown) == 1 and not known else Formula(add_up, (*unknown, known))
 
 
-def _sum(*parts: Any) -> Any:
+def add_up(*parts: Any) -> Any:
     return sum(parts)
 
 

@@ -37,10 +37,17 @@ class Marginal:
 
     def at(self, uniform: Floats) -> Any:
         """The values at these quantiles, one row for each draw: an array, or a dict of arrays by label."""
-        values = _quantile(self.distribution, uniform.reshape(len(uniform), *self.shape))
+        return self._labelled(_quantile(self.distribution, uniform.reshape(len(uniform), *self.shape)))
+
+    def ends(self) -> Any:
+        """As `at`, with one row for the least values and one for the greatest."""
+        ends = self.distribution.support() if hasattr(self.distribution, "support") else (-np.inf, np.inf)
+        return self._labelled(np.array([np.broadcast_to(end, self.shape) for end in ends], dtype=float))
+
+    def _labelled(self, values: Floats) -> Any:
         if self.labels is None:
             return values
-        return dict(zip(self.labels, values.reshape(len(uniform), -1).T, strict=True))
+        return dict(zip(self.labels, values.reshape(len(values), -1).T, strict=True))
 
 
 def _quantile(distribution: Any, level: Any) -> Any:

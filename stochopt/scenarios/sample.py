@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from stochopt.program.linear import Floats, Ints, Linear
+from stochopt.program.support import Support
 from stochopt.program.twostage import Program
 from stochopt.scenarios.draws import Draws
 
@@ -20,6 +21,12 @@ class Model(Protocol):
 
     def build(self, draws: Draws) -> tuple[Program, Ints]:
         """A validated program over the distinct draws (its weights are ignored), and each draw's place in it."""
+
+    def support(self, example: "Sample", ends: Draws | None) -> Support | None:
+        """The range of each number, if the model can tell it from the least and the greatest data, in `ends`.
+
+        Without `ends`, whatever the example's draws set could be any finite number.
+        """
 
 
 @dataclass(frozen=True, eq=False)

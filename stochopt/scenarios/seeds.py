@@ -19,6 +19,8 @@ class Stream(IntEnum):
     CHECK = 4
     INFORMATION = 5
     PILOT = 6
+    PROVE = 7
+    PROOF_PLAN = 8
 
 
 def settle(seed: int | None) -> int:

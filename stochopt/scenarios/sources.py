@@ -38,6 +38,15 @@ class Source(ABC):
         """Every scenario with its probability, where they can be listed."""
         return None
 
+    @property
+    def count(self) -> int | None:
+        """The length of that list, without making it."""
+        return None
+
+    def ends(self) -> Draws | None:
+        """The least and then the greatest value of each number, as two scenarios, where they are known."""
+        return None
+
 
 class Marginals(Source):
     """A source made of independent factors, each drawn from one uniform number. It can be stratified."""
@@ -157,17 +166,21 @@ class Independent(Marginals):
         return sum(math.prod(marginal.shape) for *_, marginal in self._factors)
 
     def at(self, uniform: Floats) -> Draws:
+        marginals = [marginal for *_, marginal in self._factors]
+        parts = np.split(uniform, np.cumsum([math.prod(each.shape) for each in marginals], dtype=int), axis=1)
+        return self._named(list(map(Marginal.at, marginals, parts)), len(uniform))
+
+    def ends(self) -> Draws:
+        return self._named([marginal.ends() for *_, marginal in self._factors], 2)
+
+    def _named(self, columns: list[Any], count: int) -> Draws:
         arrays: dict[str, Any] = {}
-        start = 0
-        for name, index, marginal in self._factors:
-            end = start + math.prod(marginal.shape)
-            values = marginal.at(uniform[:, start:end])
+        for (name, index, _), values in zip(self._factors, columns, strict=True):
             if index is None:
                 arrays[name] = values
             else:
                 arrays.setdefault(name, {})[index] = values
-            start = end
-        return Columns(arrays, len(uniform))
+        return Columns(arrays, count)
 
 
 class Scenarios(Source):
@@ -202,6 +215,10 @@ class Scenarios(Source):
 
     def listed(self) -> "Scenarios":
         return self
+
+    @property
+    def count(self) -> int:
+        return len(self)
 
     def draw(self, rng: np.random.Generator, n: int) -> Draws:
         return self.draws.take(np.repeat(np.arange(len(self)), rng.multinomial(n, self.probabilities)))

@@ -9,6 +9,8 @@ import numpy as np
 
 from stochopt.formats.smps.core import Place
 from stochopt.program.linear import Floats, Ints
+from stochopt.program.support import product
+from stochopt.program.validate import INFINITE_BOUND
 from stochopt.scenarios.draws import Columns, Draws
 from stochopt.scenarios.sources import Marginals, Scenarios
 
@@ -36,6 +38,10 @@ class Discrete:
         order, steps = self._ladder
         return self.values[order[np.searchsorted(steps, uniform)]]
 
+    def ends(self) -> Floats:
+        values = self.values[self.probabilities > 0].clip(-INFINITE_BOUND, INFINITE_BOUND)
+        return np.array([values.min(axis=0), values.max(axis=0)])
+
 
 @dataclass(frozen=True, eq=False)
 class Continuous:
@@ -50,6 +56,10 @@ class Continuous:
         from scipy.special import ndtri
 
         return self.location + self.scale * (ndtri(uniform) if self.normal else uniform)[:, None]
+
+    def ends(self) -> Floats:
+        standard = np.array([[-np.inf], [np.inf]] if self.normal else [[0.0], [1.0]])
+        return self.location + np.array(product((self.scale, self.scale), (standard[0], standard[1])))
 
 
 Factor = Discrete | Continuous
@@ -71,6 +81,13 @@ class Factors(Marginals):
     def at(self, uniform: Floats) -> Draws:
         tables = [factor.at(column) for factor, column in zip(self._factors, uniform.T, strict=True)]
         return keyed(self._keys, tables, len(uniform))
+
+    def ends(self) -> Draws:
+        return keyed(self._keys, [factor.ends() for factor in self._factors], 2)
+
+    @property
+    def count(self) -> int | None:
+        return None if self.unlisted else math.prod(len(factor.values) for factor in self._discrete)
 
     def listed(self) -> Scenarios | None:
         if self.unlisted:

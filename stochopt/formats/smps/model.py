@@ -8,9 +8,11 @@ from stochopt.formats.smps.core import ENTRY, LOWER, RANGES, RHS, UPPER, Core, P
 from stochopt.formats.smps.keys import Keys
 from stochopt.formats.smps.time_file import FirstStage
 from stochopt.program.linear import Floats, Ints, Linear
+from stochopt.program.support import Support
 from stochopt.program.twostage import Change, Program, distinct_rows
 from stochopt.program.validate import INFINITE_BOUND, validated, validated_stage
 from stochopt.scenarios.draws import Draws
+from stochopt.scenarios.sample import Sample
 
 
 class CoreModel:
@@ -65,6 +67,18 @@ class CoreModel:
         recourse, changes = self._changes(places, table)
         program = Program(self.first, recourse, changes, np.ones(len(kept)), self._maximise)
         return validated(program, lambda k: draws.label(int(kept[k]))), position
+
+    def support(self, example: Sample, ends: Draws | None) -> Support:
+        places, table = self.keys.read(example.draws if ends is None else ends)
+        if ends is None:
+            table = np.tile([[-np.inf], [np.inf]], len(places))
+        with np.errstate(invalid="ignore"):
+            _, ranges = self._changes(places, table)
+        # A limit rises with the right-hand side, but not with the range.
+        ranged = [self._rows[place.row] for place in places if place.kind == RANGES]
+        for index, values in (ranges[field] for field in ranges.keys() & {"row_lower", "row_upper"}):
+            values[:, np.isin(index, ranged)] = [[-INFINITE_BOUND], [INFINITE_BOUND]]
+        return Support.around(example.program, ranges, np.ones(self._recourse.height, dtype=bool))
 
     def _changes(self, places: list[Place], table: Floats) -> tuple[Linear, dict[str, Change]]:
         """The skeleton, with room for entries that the core lacks, and what the table changes in it."""
