@@ -1,0 +1,94 @@
+"""First-stage costs that reward every move away from one decision."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stochopt.program.linear import Bools, Floats, Ints, Linear
+from stochopt.program.twostage import Change, Program
+
+
+@dataclass(frozen=True, eq=False)
+class Tilt:
+    """Subtract Σ rates·|x - centre| from the objective.
+
+    That is linear where the centre is at a bound. Any other variable with a rate needs finite bounds, and gets two
+    columns after the first stage's: its excess (x - centre)⁺, and a binary that says whether it is above the centre.
+    """
+
+    centre: Floats
+    rates: Floats
+    lower: Floats  # bounds that every decision of interest meets
+    upper: Floats
+
+    @property
+    def interior(self) -> Bools:
+        return (self.rates > 0) & (self.lower < self.centre) & (self.centre < self.upper)
+
+    def apply(self, program: Program) -> Program:
+        # |d| is d at a lower bound, -d at an upper bound, and 2·d⁺ - d between them.
+        linear = self.rates * np.where(self.centre <= self.lower, 1.0, -1.0)
+        first = program.first
+        first = replace(first, cost=first.cost - linear, offset=first.offset + float(linear @ self.centre))
+        if not self.interior.any():
+            return replace(program, first=first)
+        return _with_first_stage(program, self._with_signs(first))
+
+    def invert(self, x: Floats, /) -> Floats:
+        return x[: len(self.centre)]
+
+    def start(self) -> Floats:
+        """The centre, as a decision of the tilted program."""
+        return np.pad(self.centre, (0, 2 * int(self.interior.sum())))
+
+    def _with_signs(self, first: Linear) -> Linear:
+        x = np.flatnonzero(self.interior)
+        n, centre, lower = len(x), self.centre[x], self.lower[x]
+        room, one, zero, free = self.upper[x] - centre, np.ones(n), np.zeros(n), np.full(n, np.inf)
+        excess, above = first.width + np.arange(2 * n).reshape(2, n)
+        floor, if_below, if_above = first.height + np.arange(3 * n).reshape(3, n)
+        terms = [
+            *((floor, excess, one), (floor, x, -one)),  # excess ≥ x - centre
+            *((if_below, excess, one), (if_below, above, -room)),  # excess ≤ 0 unless above
+            *((if_above, excess, one), (if_above, x, -one), (if_above, above, centre - lower)),  # ≤ x - centre if above
+        ]
+        rows, cols, entries = (np.concatenate(part) for part in zip(*terms, strict=True))
+        names = [first.names[j] for j in x.tolist()]
+        return Linear(
+            cost=np.concatenate([first.cost, -2 * self.rates[x], zero]),
+            lower=np.concatenate([np.where(self.interior, self.lower, first.lower), zero, zero]),
+            upper=np.concatenate([np.where(self.interior, self.upper, first.upper), room, one]),
+            integer=np.concatenate([first.integer, first.integer[x], np.ones(n, dtype=bool)]),
+            row_lower=np.concatenate([first.row_lower, -centre, -free, -free]),
+            row_upper=np.concatenate([first.row_upper, free, zero, -lower]),
+            rows=np.concatenate([first.rows, rows]),
+            cols=np.concatenate([first.cols, cols]),
+            entries=np.concatenate([first.entries, entries]),
+            offset=first.offset,
+            names=(*first.names, *(f"{kind} of {name}" for kind in ("excess", "sign") for name in names)),
+            row_names=(*first.row_names, *(f"tilt {k} of {name}" for k in (1, 2, 3) for name in names)),
+        )
+
+
+def _with_first_stage(program: Program, first: Linear) -> Program:
+    """The program with a first stage that has more columns, which the recourse does not use."""
+    recourse, old = program.recourse, program.first.width
+    added = first.width - old
+
+    def shifted(columns: Ints) -> Ints:
+        return columns + added * (columns >= old)
+
+    recourse = replace(
+        recourse,
+        cost=np.insert(recourse.cost, old, np.zeros(added)),
+        lower=np.concatenate([first.lower, recourse.lower[old:]]),
+        upper=np.concatenate([first.upper, recourse.upper[old:]]),
+        integer=np.concatenate([first.integer, recourse.integer[old:]]),
+        cols=shifted(recourse.cols),
+        names=(*first.names, *recourse.names[old:]),
+    )
+    changes = {
+        field: Change(shifted(index) if field in ("cost", "lower", "upper") else index, values)
+        for field, (index, values) in program.changes.items()
+    }
+    return replace(program, first=first, recourse=recourse, changes=changes)
