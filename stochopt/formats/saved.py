@@ -2,6 +2,8 @@
 
 A saved file is the record's fields, plus "kind" and "format_version". JSON has no infinity, so in a saved file a
 number that is not finite is the text "inf", "-inf" or "nan".
+
+Version 2 added Proof, Result.proof, Check.slopes and Check.slope_finding. A file of version 1 gets their defaults.
 """
 
 import json
@@ -20,7 +22,7 @@ from stochopt.errors import FormatError
 from stochopt.formats.files import PathLike, atomic_text
 from stochopt.results.record import Frozen
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LARGEST_FILE = 200_000_000
 
 R = TypeVar("R")

@@ -1,12 +1,12 @@
 """What check returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from stochopt.results.record import Record
+from stochopt.results.record import Frozen, Record
 
-Verdict = Literal["proved", "not refuted", "refuted"]
+Verdict = Literal["proved", "not refuted", "refuted", "unknown"]  # only the slopes can be unknown
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,9 @@ class Check(Record):
     lipschitz_constant: float | None  # a Λ that the model's structure proves
     samples: int | None  # None: the whole explicit list
     seed: int | None
+    # Those that the model's structure proves, as (low, high) in the user's sense.
+    slopes: Mapping[str, tuple[float, float]] = field(default_factory=Frozen)
+    slope_finding: Finding | None = None  # with the declared ones; None in a file of format version 1
 
     @property
     def findings(self) -> tuple[Finding, ...]:

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from stochopt.errors import OptionError
 from stochopt.results.analysis import Certificate
+from stochopt.results.proof import Proof
 from stochopt.results.record import TIMING, Record
 
 
@@ -86,6 +87,7 @@ class Result(Record):
     seconds: float = field(default=0.0, compare=False, metadata=TIMING)
     # Seconds, bound and objective, as the solve went on.
     history: tuple[tuple[float, float, float], ...] = field(default=(), compare=False, metadata=TIMING)
+    proof: Proof | None = None
     _origin: Origin | None = field(default=None, compare=False)
 
     def recourse(self, i: int) -> Recourse:
