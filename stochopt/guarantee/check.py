@@ -1,5 +1,6 @@
 """Examine the assumptions, and say how many samples they call for."""
 
+from dataclasses import replace
 from typing import Any
 
 from stochopt import stop
@@ -8,12 +9,16 @@ from stochopt.guarantee.assumptions import AssumptionChecker
 from stochopt.guarantee.formulas import Shape
 from stochopt.guarantee.plan import Plan, make_plan
 from stochopt.guarantee.premises import Premises, establish
+from stochopt.guarantee.slopes.evidence import Evidence, gather
+from stochopt.guarantee.slopes.refutation import refute
 from stochopt.instance import Instance
 from stochopt.parallel.pool import Pool
 from stochopt.problem import Problem
-from stochopt.results.check import Check
+from stochopt.results.check import Check, Finding
+from stochopt.results.record import Frozen
 from stochopt.runtime.options import Options, whole
 from stochopt.runtime.session import session
+from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, generator, settle
 
 _DEFAULT_SAMPLES = 200  # more draws show rarer failures, and take longer
@@ -29,7 +34,7 @@ def check(
     executor: Any = None,
     progress: bool = False,
 ) -> Check:
-    """Each assumption of the guarantee as proved, not refuted, or refuted with a witness, and the least λ.
+    """Each assumption of the guarantee as proved, not refuted, or refuted with a witness; the least λ; and the slopes.
 
     An explicit list is examined whole unless `samples` is given. From a sampler, `samples` draws are (200 by default).
     """
@@ -45,13 +50,49 @@ def check(
             run.progress.stage(f"Checking {name.capitalize()}")
             findings[name] = getattr(checker, name)()
             stop.checkpoint()
-    return Check(
+        run.progress.stage("Checking the slopes")
+        evidence = gather(run.instance, sample)
+        slope_finding = _slope_finding(evidence, sample, run.pool)
+        stop.checkpoint()
+    low, high = proved = evidence.derivation.slopes.signed(sample.program.sign)
+    names = run.instance.first.names
+    found = Check(
         **findings,
         inflation=checker.inflation,
         lipschitz_constant=checker.lipschitz_constant,
         samples=sample.size,
         seed=seed if sample.size else None,
+        slopes=Frozen({names[j]: (float(low[j]), float(high[j])) for j in proved.known.nonzero()[0].tolist()}),
+        slope_finding=slope_finding,
     )
+    return found if evidence.conditions else _with_sloped_constants(found, run.instance, evidence)
+
+
+def _slope_finding(evidence: Evidence, sample: Sample, pool: Pool) -> Finding:
+    if failure := evidence.failure:
+        return Finding("Slopes", "unknown", failure)
+    if evidence.trusted.any():
+        tried = Finding("Slopes", "not refuted", "the declared slopes hold at the decisions and scenarios tried")
+        return refute(evidence, sample, pool) or tried
+    given = f", given that in every scenario {' and '.join(evidence.conditions)}" * bool(evidence.conditions)
+    return Finding("Slopes", "proved", f"by the model's structure{given}")
+
+
+def _with_sloped_constants(found: Check, instance: Instance, evidence: Evidence) -> Check:
+    """What proved slopes add, where a constant is not declared. solve takes the same."""
+    inflation, lipschitz = evidence.constants()
+    if "refuted" in (found.a1.status, found.a2.status):
+        return found
+    if inflation and instance.inflation is None:
+        if found.a2.status != "proved" and "A2" in evidence.implied_assumptions():
+            found = replace(found, a2=Finding("A2", "proved", "by the slopes, acting now never raises the later cost"))
+        if found.a3.status != "proved":
+            reason = f"by the slopes, acting now saves at most lambda = {inflation:.6g} times its cost"
+            found = replace(found, a3=Finding("A3", "proved", reason))
+    if lipschitz is not None and instance.lipschitz is None and found.lipschitz.status == "not refuted":
+        finding = Finding("Lipschitz", "proved", f"by the slopes, Lambda = {lipschitz:.6g}")
+        found = replace(found, lipschitz=finding, lipschitz_constant=lipschitz)
+    return found
 
 
 def sample_size(problem: Problem, epsilon: float, delta: float = 0.05, **options: Any) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 
 from stochopt import stop
 from stochopt.errors import NUMERICS
+from stochopt.guarantee.advice import advice
 from stochopt.guarantee.check import plan_ahead, require_premises
 from stochopt.guarantee.formulas import alpha_of
 from stochopt.guarantee.premises import Premises, establish, guarantee, with_sampler_tested
@@ -122,7 +123,8 @@ def _solve_sampled(
     if result.decision is None or not judged:
         return result
     if options.uncovered:
-        return replace(result, explanation=options.uncovered + " Use certify instead." * (not options.risk))
+        instead = "" if options.risk else f" {advice(run.instance, samples[0])}"
+        return replace(result, explanation=options.uncovered + instead)
     found = guarantee(premises, design, result.alpha, options.epsilon)
     if isinstance(found, Guarantee) and not all(each.rejection.within_beta for each in attempts):
         found = "a draw's rank was not solved to within beta."

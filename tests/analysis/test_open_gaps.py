@@ -5,7 +5,7 @@ import pytest
 
 import stochopt as so
 from stochopt.solvers.recourse.oracle import RecourseOracle
-from tests.support import blocks, demands, newsvendor
+from tests.support import blocks, demands, newsvendor, newsvendor_blocks
 
 REAL = pyo.NonNegativeReals
 
@@ -61,7 +61,9 @@ def test_evaluate_carries_the_gap(gaps_stay_open, sign):
 
 
 def test_check_proves_nothing_and_solve_guarantees_nothing(gaps_stay_open):
-    problem = newsvendor(demands([10, 20]))
+    now, later = newsvendor_blocks()
+    later.rush.setub(20)  # or else the slopes would prove lambda, with no solving
+    problem = so.Problem(now, later, demands([10, 20]))
     found = so.check(problem, workers=1)
     assert (found.a3.status, found.inflation) == ("not refuted", None) and "gap stayed open" in found.a3.reason
     assert so.solve(problem, 5000, seed=1, workers=1).guarantee is None

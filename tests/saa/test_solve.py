@@ -45,7 +45,7 @@ def test_repetition_keeps_the_least_sampled_value(workers):
     seen = []
     problem = newsvendor(lambda rng: seen.append(rng.poisson(20)) or {"demand": seen[-1]})
     result = so.solve(problem, 10, repeats=5, seed=4, workers=workers)
-    values = [min(x + 3 * np.maximum(d - x, 0).mean() for x in range(61)) for d in np.reshape(seen, (5, 10))]
+    values = [min(x + 3 * np.maximum(d - x, 0).mean() for x in range(61)) for d in np.reshape(seen[:50], (5, 10))]
     assert (result.objective, result.repetition) == (pytest.approx(min(values)), np.argmin(values))
 
 
@@ -132,8 +132,9 @@ def test_revenues_get_no_ratio_and_are_pointed_to_certify(name):
         so.solve(example(name)["sampled"], epsilon=0.1)
 
 
-def test_a_sampler_needs_a_declared_inflation_and_the_guarantee_says_that_it_rests_on_it():
-    assert "inflation=" in so.solve(newsvendor(), 500).explanation
+def test_a_sampler_without_slopes_needs_a_declared_inflation_and_the_guarantee_says_that_it_rests_on_it():
+    assert so.solve(newsvendor(), 500).guarantee.inflation == 3
+    assert "inflation=" in so.solve(newsvendor(now_within=pyo.NonNegativeReals), 500).explanation
     assert "declared inflation factor lambda = 3" in str(so.solve(newsvendor(inflation=3), 500).guarantee)
     assert "lambda is at least 3, not 2" in so.solve(newsvendor(inflation=2), 500).explanation
     assert "too few" in so.solve(newsvendor(inflation=3), 5).explanation

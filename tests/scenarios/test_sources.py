@@ -40,7 +40,8 @@ def test_one_seed_gives_the_same_draws_and_merging_keeps_their_weights(name):
 
 def test_one_seed_never_reuses_a_draw():
     seen = []
-    problem = newsvendor(lambda rng: seen.append(rng.uniform(0, 50)) or {"demand": seen[-1]})
+    # With a real order there is no ratio, for which the sampler would be replayed.
+    problem = newsvendor(lambda rng: seen.append(rng.uniform(0, 50)) or {"demand": seen[-1]}, now_within=pyo.Reals)
     result = so.solve(problem, 40, repeats=3, seed=7)
     so.evaluate(problem, result, 40, seed=7)
     so.certify(problem, result, 40, replications=3, seed=7)

@@ -1,0 +1,1 @@
+"""Slopes of the recourse cost: proved from the structure, or declared and tested."""
