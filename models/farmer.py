@@ -1,12 +1,13 @@
 """The farmer: plant before the yields are known, and then buy or sell.
 
 From Birge and Louveaux, Introduction to Stochastic Programming. The optimum of their three scenarios is -108,390.
-Sales are revenues, so there is no ratio guarantee: certify a sampled decision instead.
-Try:  stochopt solve farmer.py    or    stochopt solve farmer.py:sampled --samples 1000 --certify
+Sales are revenues, so there is no ratio guarantee, but a sampled decision's gap can be proved.
+Try:  stochopt solve farmer.py    or    stochopt solve farmer.py:sampled --tolerance 0.1% --prove
 """
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import stats
 
 import stochopt as so
 
@@ -50,7 +51,8 @@ def build(explicit=False, farms=1):
 
     usual = np.array(list(mean.values()))
     textbook = so.Scenarios([{"crop_yield": f * usual} for f in (1.2, 1, 0.8)], names=["good", "fair", "bad"])
-    weather = so.Batch(lambda rng, n: {"crop_yield": usual * rng.uniform(0.8, 1.2, (n, len(usual)))})
+    # Unlike a sampler, a distribution shows that the yields are bounded, which the slopes need.
+    weather = so.Independent({"crop_yield": stats.uniform(0.8 * usual, 0.4 * usual)})
     return so.Problem(now, later, textbook if explicit else weather)
 
 

@@ -1,7 +1,8 @@
 """Server location: open servers now, and assign the clients who turn up, paying for any overflow.
 
 The data are SIPLIB's sslp_5_25_50, by Lewis Ntaimo and Suvrajeet Sen; its optimum is -121.60.
-Clients bring revenue, so there is no ratio guarantee: certify a sampled decision instead.
+Clients bring revenue, so there is no ratio guarantee. The overflow's price gives slopes, but so steep that a proof
+is loose: certify a sampled decision instead.
 Try:  stochopt solve server_location.py    or    stochopt solve server_location.py:sampled --samples 100 --certify
 """
 

@@ -1,6 +1,7 @@
 """Stochastic set cover: buy sets now, or at a higher price once it is known which elements need covering.
 
-Meets the assumptions of the guarantee.  Try:  stochopt solve set_cover.py --epsilon 0.1
+Meets the assumptions of the guarantee.
+Try:  stochopt solve set_cover.py --tolerance 0.5% --prove    or    stochopt solve set_cover.py --epsilon 0.1
 """
 
 import numpy as np
@@ -33,7 +34,9 @@ def build(sets=20, elements=40, inflation=2, listed=None, seed=0):
         return {"needed": rng.random(elements) < chance}
 
     scenarios = so.Scenarios([sampler(data) for _ in range(listed)]) if listed else sampler
-    return so.Problem(now, later, scenarios, inflation=inflation)
+    # A set that is not bought now can be bought later, and one that is never raises the later cost.
+    slopes = {f"buy[{s}]": (-inflation * price[s], 0) for s in range(sets)}
+    return so.Problem(now, later, scenarios, inflation=inflation, slopes=slopes)
 
 
 sampled = build()

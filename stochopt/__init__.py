@@ -4,6 +4,7 @@ from stochopt.analysis.certify import certify
 from stochopt.analysis.compare import compare
 from stochopt.analysis.evaluate import evaluate
 from stochopt.analysis.information import value_of_information
+from stochopt.analysis.proof.prover import prove
 from stochopt.analysis.sequential import solve_until
 from stochopt.errors import StochoptError, StochoptWarning
 from stochopt.formats.export import write_extensive
@@ -14,6 +15,7 @@ from stochopt.outputs import StandardOutputs as _StandardOutputs
 from stochopt.problem import Problem
 from stochopt.results.analysis import Certificate, Comparison, Evaluation, Information
 from stochopt.results.check import Check
+from stochopt.results.proof import Proof
 from stochopt.results.record import use_outputs as _use_outputs
 from stochopt.results.result import Result
 from stochopt.runtime.options import CVaR
@@ -32,6 +34,7 @@ __all__ = [
     "Independent",
     "Information",
     "Problem",
+    "Proof",
     "Result",
     "Scenarios",
     "StochoptError",
@@ -40,6 +43,7 @@ __all__ = [
     "check",
     "compare",
     "evaluate",
+    "prove",
     "read_scenarios",
     "read_smps",
     "sample_size",

@@ -89,7 +89,7 @@ def certify_in(
     elif zero_width:
         explanation = (
             "Every replication gave the same gap, to within the solver's tolerance. An interval of zero width proves "
-            "nothing: an event too rare to be drawn may still matter."
+            "nothing: an event too rare to be drawn may still matter. The limit from prove allows for those."
         )
     if isinstance(run.instance.source, Scenarios):
         listed = (

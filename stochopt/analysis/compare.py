@@ -50,7 +50,7 @@ def compare(
         raise OptionError("samples is empty. List the sample sizes to compare, such as [10, 100].")
     trials, seed = whole("trials", trials, 1, 1_000_000), settle(seed)
     with session(problem, workers, executor, progress) as run:
-        program = run.instance.require_exact("compare", "Use certify, or list the scenarios with so.Scenarios.").program
+        program = run.instance.require_exact("compare", "Use prove or certify, or give so.Scenarios.").program
         run.instance.check_sampling(designs[0].sampling)
         exact = solve_in(run, Options(gap=0.0, method=designs[0].method), None)
         stop.checkpoint()

@@ -26,6 +26,7 @@ Maximize = Annotated[bool, Option("--maximize", "--maximise", help="Maximise an 
 Rescale = Annotated[bool, Option("--rescale", help="Rescale SMPS probabilities that do not sum to one.")]
 Inflation = Annotated[float | None, Option(help="Declare the inflation factor, lambda.")]
 Lipschitz = Annotated[float | None, Option(help="Declare the Lipschitz constant, Lambda.")]
+Slopes = Annotated[str | None, Option(help='Declare slopes, as name=low:high pairs such as "order=-3:0 open=-90:0".')]
 
 Samples = Annotated[int | None, Option(help="The number of draws.")]
 Seed = Annotated[int | None, Option(help="Makes the draws repeatable. One is made and shown if you give none.")]

@@ -34,6 +34,7 @@ def load_problem(
     rescale: bool = False,
     inflation: float | None = None,
     lipschitz: float | None = None,
+    slopes: str | None = None,
 ) -> Problem:
     if scenarios is None and (sheet or decimal or encoding):
         raise OptionError("--sheet, --decimal and --encoding describe a table. Give --scenarios too.")
@@ -45,7 +46,19 @@ def load_problem(
         problem = read_smps(model, maximize=maximize, rescale=rescale)
     if scenarios:
         problem = problem.with_scenarios(read_scenarios(scenarios, sheet=sheet, decimal=decimal, encoding=encoding))
-    return problem.declaring(inflation=inflation, lipschitz=lipschitz)
+    return problem.declaring(
+        inflation=inflation, lipschitz=lipschitz, slopes=None if slopes is None else _slopes(slopes)
+    )
+
+
+def _slopes(text: str) -> dict[str, tuple[float, float]]:
+    pairs = _PAIR.findall(text)
+    try:
+        if _PAIR.sub("", text).strip(" ,;") or not 0 < len(dict(pairs)) == len(pairs):
+            raise ValueError
+        return {name: (float(low), float(high)) for name, ends in pairs for low, high in [ends.split(":")]}
+    except ValueError:
+        raise OptionError(f'Cannot read --slopes "{text}". Write name=low:high, once for each variable.') from None
 
 
 def model_files(model: str) -> list[Path]:

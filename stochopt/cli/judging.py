@@ -28,6 +28,21 @@ def evaluate(
     return so.evaluate(problem, load_decision(decision), samples, **options, **run)
 
 
+def prove(
+    problem: so.Problem,
+    run: dict[str, Any],
+    decision: flags.Decision,
+    samples: Annotated[int, Option(help="The number of fresh draws.", show_default=False)],
+    confidence: flags.Confidence = None,
+    time_limit: flags.TimeLimit = None,
+    method: flags.Method = None,
+    seed: flags.Seed = None,
+) -> so.Proof:
+    """A proved limit on how far a decision is from the optimum."""
+    options = given(confidence=confidence, time_limit=time_limit, method=method, seed=seed)
+    return so.prove(problem, load_decision(decision), samples, **options, **run)
+
+
 def certify(
     problem: so.Problem,
     run: dict[str, Any],
@@ -41,7 +56,7 @@ def certify(
     sampling: flags.Sampling = None,
     seed: flags.Seed = None,
 ) -> so.Certificate:
-    """A confidence limit on how far a decision is from the optimum, for any model."""
+    """An approximate limit on how far a decision is from the optimum, for any model."""
     options = given(replications=replications, confidence=confidence, gap=gap, time_limit=time_limit, method=method)
     return so.certify(
         problem, load_decision(decision), samples, **options, **given(sampling=sampling, seed=seed), **run

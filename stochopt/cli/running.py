@@ -29,6 +29,7 @@ def _model_flags(
     rescale: flags.Rescale = False,
     inflation: flags.Inflation = None,
     lipschitz: flags.Lipschitz = None,
+    slopes: flags.Slopes = None,
 ) -> None:
     """A signature only: the flags of every command that takes a MODEL."""
 

@@ -25,7 +25,9 @@ def solve(
     run: dict[str, Any],
     samples: flags.Samples = None,
     epsilon: Annotated[float | None, Option(help="Draw enough for a ratio of 1 + epsilon.")] = None,
-    tolerance: Annotated[float | None, Option(help="Grow the sample until the certified gap is this small.")] = None,
+    tolerance: Annotated[
+        str | None, Option(help="Grow the sample until the gap is this small, as in 50 or 0.1%.")
+    ] = None,
     max_samples: Annotated[int | None, Option(help="Where --tolerance gives up. (default: 100000)")] = None,
     delta: flags.Delta = None,
     reject: flags.Reject = None,
@@ -39,6 +41,7 @@ def solve(
     seed: flags.Seed = None,
     start: Annotated[str | None, Option(help="A decision to begin from, in any form that --decision takes.")] = None,
     certify: Annotated[bool, Option("--certify", help="Then certify the decision on fresh samples.")] = False,
+    prove: Annotated[bool, Option("--prove", help="Prove the gap on fresh draws, and so meet --tolerance.")] = False,
     replications: flags.Replications = None,
     confidence: flags.Confidence = None,
     decision_csv: Annotated[Path | None, Option(help="Write the decision as CSV.")] = None,
@@ -56,14 +59,18 @@ def solve(
         risk=None if risk is None else _risk(risk),
         start=None if start is None else load_decision(start),
     )
+    _refuse(given(certify=certify or None, replications=replications) if prove else {}, "with --prove")
     if tolerance is not None:
         _refuse(own | given(certify=certify or None), "with --tolerance")
-        result = so.solve_until(problem, tolerance, **common, **interval, **given(max_samples=max_samples))
+        result = so.solve_until(
+            problem, _amount_or_share(tolerance), proved=prove, **common, **interval, **given(max_samples=max_samples)
+        )
     else:
         _refuse(given(max_samples=max_samples), "without --tolerance")
-        _refuse({} if certify else interval, "without --certify or --tolerance")
-        if certify and (risk or (samples is None and epsilon is None)):
-            raise OptionError("--certify judges the mean cost of a sampled solve. Give --samples, and no --risk.")
+        _refuse({} if certify or prove else interval, "without --certify, --prove or --tolerance")
+        if (certify or prove) and (risk or (samples is None and epsilon is None)):
+            flag, sizes = ("--prove", "--samples or --tolerance") if prove else ("--certify", "--samples")
+            raise OptionError(f"{flag} judges the mean cost of a sampled solve. Give {sizes}, and no --risk.")
         whole("replications", interval.get("replications", 2), 2)  # now, rather than after the solve
         number("confidence", interval.get("confidence", 0.5), 0, 1)
         result = so.solve(problem, **common, **own)
@@ -74,6 +81,9 @@ def solve(
                 result = replace(result, certificate=found)
             except KeyboardInterrupt:
                 print("Interrupted: the decision is not certified.", file=sys.stderr)
+        if prove and result.decision is not None:
+            options = given(time_limit=time_limit, method=method, seed=result.seed) | interval | run
+            result = replace(result, proof=so.prove(problem, result, result.samples or 1, **options))
     if result.decision is not None:
         if decision_csv:
             result.to_csv(decision_csv)
@@ -85,6 +95,13 @@ def solve(
 def _refuse(options: dict[str, Any], when: str) -> None:
     if options:
         raise OptionError(f"{listing('--' + name.replace('_', '-') for name in options)} cannot be used {when}.")
+
+
+def _amount_or_share(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _risk(text: str) -> so.CVaR:
@@ -118,5 +135,5 @@ def sample_size(
 
 
 def check(problem: so.Problem, run: dict[str, Any], samples: flags.Samples = None, seed: flags.Seed = None) -> so.Check:
-    """Prove or refute the assumptions of the guarantee, and compute the inflation factor."""
+    """Prove or refute the assumptions of the guarantee, and find the inflation factor and the slopes."""
     return so.check(problem, samples, seed=seed, **run)

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from stochopt.errors import listing
 from stochopt.report import words
 from stochopt.report.words import amount, count, noun, percent
 from stochopt.results.analysis import Certificate, Comparison, Evaluation, Information
 from stochopt.results.check import Check
+from stochopt.results.proof import Proof
 from stochopt.results.record import Estimate
 from stochopt.results.result import Guarantee, Result
 
 _METHODS = {"extensive": "the extensive form", "lshaped": "the L-shaped method"}
+_BASES = {"exact": "one solve", "slopes": "the slopes of the recourse", "inflation": "the inflation factor"}
 _TITLES = {
     "optimal": "Status: optimal",
     "feasible": "Status: feasible (stopped before the target was met)",
@@ -61,6 +64,12 @@ def _(result: Result) -> Summary:
         lines += [
             ("Certificate", words.certificate_sentence(result.certificate)),
             ("Caution", result.certificate.explanation),
+        ]
+    if result.proof:
+        lines += [
+            ("Proof", words.proof_sentence(result.proof)),
+            ("Proved by", _proved_by(result.proof)),
+            ("Caution", result.proof.explanation),
         ]
     return Summary(title, lines)
 
@@ -135,6 +144,28 @@ def _(found: Certificate) -> Summary:
     )
 
 
+def _proved_by(proof: Proof) -> str | None:
+    if proof.basis is None or (proof.gap_high is None and proof.ratio is None):
+        return None
+    scenarios = "every scenario" if proof.samples is None else f"{proof.samples:,} fresh draws, seed {proof.seed}"
+    return f"{_BASES.get(proof.basis, proof.basis)}, on {scenarios}, in {proof.seconds:.2f} s"
+
+
+@summarise.register
+def _(found: Proof) -> Summary:
+    sentence = words.proof_sentence(found)
+    cost = f"{amount(found.cost)} ({'expected' if found.samples is None else 'the mean over the draws'})"
+    return Summary(
+        "Proved optimality gap of the decision" if sentence else "No proof of the decision's optimality gap",
+        [
+            ("Proof", sentence),
+            ("Proved by", _proved_by(found)),
+            (noun(found.maximise).capitalize(), None if found.cost is None else cost),
+            ("Caution" if sentence else "Why", found.explanation),
+        ],
+    )
+
+
 @summarise.register
 def _(found: Comparison) -> Summary:
     ratios = found.rows[0].ratios is not None
@@ -188,11 +219,18 @@ def _(found: Information) -> Summary:
 @summarise.register
 def _(found: Check) -> Summary:
     lines: list[tuple[str, str | None]] = []
-    for finding in found.findings:
+    for finding in filter(None, (*found.findings, found.slope_finding)):
         witness = f" Witness: {words.decision_in_brief(finding.witness.decision)}." if finding.witness else ""
         lines.append((finding.name, f"{finding.status}: {finding.reason}.{witness}"))
+    ranges = (f"{name}: {amount(low, 6)} to {amount(high, 6)}" for name, (low, high) in found.slopes.items())
+    lines.append(("Per unit", listing(ranges) or None))
     rare = " over these draws; a rarer scenario may need more" if found.samples else ""
     lines.append(("Inflation", None if found.inflation is None else f"λ = {amount(found.inflation)}{rare}"))
     if any(finding.status == "refuted" for finding in found.findings):
-        lines.append(("Note", "There is no ratio guarantee. Use certify for an interval on the optimality gap."))
+        instead = "Use certify for an approximate limit on the optimality gap; prove needs slopes."
+        if found.samples is None:
+            instead = "Solve the whole list, or use prove for a decision's exact gap over it."
+        elif found.slope_finding and found.slope_finding.status in ("proved", "not refuted"):
+            instead = "Use prove for a proved limit on the optimality gap."
+        lines.append(("Note", f"There is no ratio guarantee. {instead}"))
     return Summary(f"Assumptions of the guarantee ({_basis(found.samples, found.seed)})", lines)

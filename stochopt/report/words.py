@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from stochopt.errors import listing
 from stochopt.results.analysis import Certificate
+from stochopt.results.proof import Proof
 from stochopt.results.result import Guarantee
 
 
@@ -46,15 +47,41 @@ def decision_in_brief(decision: Mapping[str, float], most: int = 12) -> str:
 
 
 def guarantee_sentence(guarantee: Guarantee) -> str:
-    digits = max(4, 2 - math.floor(math.log10(max(guarantee.ratio - 1, 1e-12))))
     claim = (
         f"With probability at least {percent(guarantee.confidence)}, this decision's true expected cost is at most "
-        f"{at_most(guarantee.ratio, digits)} times the optimum"
+        f"{_ratio(guarantee.ratio)} times the optimum"
     )
     if not guarantee.conditions:
         return f"{claim}. Its assumptions, with lambda = {guarantee.inflation:.6g}, are proved for every scenario."
-    *others, last = guarantee.conditions
-    return f"{claim}, given that in every scenario {', '.join(others)}{' and ' * bool(others)}{last}."
+    return f"{claim}{_given(guarantee.conditions)}."
+
+
+def _ratio(ratio: float) -> str:
+    return at_most(ratio, max(4, 2 - math.floor(math.log10(max(ratio - 1, 1e-12)))))
+
+
+def _given(conditions: tuple[str, ...]) -> str:
+    if not conditions:
+        return ""
+    *others, last = conditions
+    return f", given that in every scenario {', '.join(others)}{' and ' * bool(others)}{last}"
+
+
+def proof_sentence(proof: Proof) -> str | None:
+    if proof.gap_high is None and proof.ratio is None:
+        return None
+    lead = "Over every scenario" if proof.samples is None else f"With probability at least {percent(proof.confidence)}"
+    claims = []
+    if proof.gap_high is not None:
+        size = abs(proof.cost or 0.0) * (proof.ratio is None)
+        share = f" (about {at_most(100 * proof.gap_high / size, 2)}% of its own)" if size else ""
+        claims.append(f"within {at_most(proof.gap_high)} of the optimum{share}")
+    if proof.ratio is not None and not proof.maximise:
+        claims.append(f"at most {_ratio(proof.ratio)} times {'it' if claims else 'the optimum'}")
+    elif proof.ratio is not None:
+        claims.append(f"a loss of at most {_ratio(proof.ratio)} times the least possible")
+    claim = f"this decision's true expected {noun(proof.maximise)} is {' and '.join(claims)}"
+    return f"{lead}, {'this decision is optimal' if proof.gap_high == 0 else claim}{_given(proof.conditions)}."
 
 
 def guarantee_parts(guarantee: Guarantee) -> str:

@@ -44,6 +44,18 @@ def test_a_decision_passes_from_solve_to_the_other_commands(cli):
     assert all(Path(name).stat().st_size for name in ("d.csv", "q.csv", "r.html"))
 
 
+def test_proofs(cli):
+    result = cli("solve farmer.py:sampled --tolerance 1% --prove --confidence 0.9 --seed 1 --json --output r.json")
+    assert result["proof"]["gap_high"] <= 0.01 * abs(result["proof"]["cost"]) and result["proof"]["confidence"] == 0.9
+    assert "With probability at least 95%" in cli("prove farmer.py:sampled --decision r.json --samples 100")
+    assert cli("solve newsvendor.py --samples 500 --prove --seed 1 --json")["proof"]["samples"] == 500
+    assert "are false" in cli("prove newsvendor.py --decision order=22 --samples 50 --slopes order=-1:0")
+    assert cli("check newsvendor.py --samples 5 --json")["slopes"] == {"order": [-3, 0]}
+    assert "name=low:high" in cli("check newsvendor.py --slopes order=3", 2)
+    assert "with --prove" in cli("solve newsvendor.py --samples 5 --prove --certify", 2)
+    assert "--samples or --tolerance" in cli("solve newsvendor.py --prove", 2)
+
+
 def test_the_other_commands(cli):
     assert cli("value farmer.py --json")["vss"] == pytest.approx(1150)
     assert cli("check newsvendor.py --json --samples 5")["inflation"] == pytest.approx(3)

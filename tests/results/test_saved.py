@@ -15,6 +15,9 @@ RECORDS = {
     "result": lambda: so.solve(PROBLEM, 500, reject=0.02, seed=1),
     "risk": lambda: so.solve(PROBLEM, risk=so.CVaR(0.9, 0.5)),
     "sequential": lambda: so.solve_until(PROBLEM, 5, replications=3, seed=1),
+    "proof": lambda: so.prove(newsvendor(), {"order": 20}, 100, seed=1),
+    "no proof": lambda: so.prove(newsvendor(now_within=pyo.Reals), {"order": 20}, 100, seed=1),
+    "proved": lambda: so.solve_until(newsvendor(), "2%", proved=True, seed=1),
     "infeasible": lambda: so.solve(newsvendor(demands([99]), later_within=pyo.Binary)),
     "infinite": lambda: so.evaluate(newsvendor(demands([1, 99]), later_within=pyo.Binary), {"order": 1}),
     "evaluation": lambda: so.evaluate(PROBLEM, {"order": 3}, 20, against={"order": 5}),
@@ -28,7 +31,7 @@ RECORDS = {
 def test_every_record_survives_saving_and_pickling_and_can_be_shown(name, tmp_path):
     record, path = RECORDS[name](), tmp_path / "saved.json"
     record.save(path)
-    assert json.loads(path.read_text(encoding="utf-8"), parse_constant=pytest.fail)["format_version"] == 1
+    assert json.loads(path.read_text(encoding="utf-8"), parse_constant=pytest.fail)["format_version"] == 2
     loaded = type(record).load(path)
     assert loaded == record == pickle.loads(pickle.dumps(record))
     assert str(loaded) == str(record) and "<table" in loaded._repr_html_()
@@ -47,12 +50,19 @@ def test_a_file_of_format_version_1_opens_whole(tmp_path):
     }
 
 
+def test_fields_that_version_1_lacks_are_empty():
+    assert so.Result.load(Path(__file__).with_name("result_v1.json")).proof is None
+    found = so.Check.load(Path(__file__).with_name("check_v1.json"))
+    assert (found.inflation, found.a3.status, found.slopes, found.slope_finding) == (3, "refuted", {}, None)
+    assert "lambda = 3" in str(found)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
         (lambda text: text[:50], "not valid JSON"),
         (lambda text: "[]", "not a saved result"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 9'), "Upgrade stochopt"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 9'), "Upgrade stochopt"),
         (lambda text: text.replace('"rejected": 0', '"rejected": "many"'), "rejected cannot be"),
         (lambda text: text.replace('"status"', '"state"'), "status is missing"),
     ],
