@@ -24,6 +24,10 @@ class Case:
     def true_cost(self, decision: Any) -> float:
         return float(self.true_costs[(self.choices == list(decision.values())).all(axis=1)][0])
 
+    @property
+    def prices(self) -> list[float]:
+        return instance_of(self.problem).first.cost.tolist()
+
     def decision(self, i: int) -> dict[str, float]:
         return dict(zip(instance_of(self.problem).model.first.names, self.choices[i].tolist(), strict=True))
 
@@ -42,7 +46,7 @@ def _newsvendor(most: int, price: float, scenarios: Any, shortfall: Callable[[np
     return Case(problem, x, x[:, 0] + price * shortfall(x[:, 0]), lambda d: x + price * np.maximum(d.T - x, 0), samples)
 
 
-def _two_point(most: int, price: float, usual: int, rare: int, chance: float, samples: int) -> Case:
+def two_point(most: int, price: float, usual: int, rare: int, chance: float, samples: int) -> Case:
     listed = so.Scenarios([{"demand": usual}, {"demand": rare}], [1 - chance, chance])
 
     def shortfall(x: np.ndarray) -> np.ndarray:
@@ -53,12 +57,12 @@ def _two_point(most: int, price: float, usual: int, rare: int, chance: float, sa
 
 def disaster() -> Case:
     """Demand is 1, or 50,001 once in 100,000."""
-    return _two_point(10, 2, 1, 50_001, 1e-5, 10_000)
+    return two_point(10, 2, 1, 50_001, 1e-5, 10_000)
 
 
 def rare_loss() -> Case:
     """Insurance costs 1, against a loss of 2,000 that comes once in 500."""
-    return _two_point(1, 2000, 0, 1, 0.002, 20)
+    return two_point(1, 2000, 0, 1, 0.002, 20)
 
 
 def pareto() -> Case:
