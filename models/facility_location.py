@@ -38,7 +38,7 @@ def build(sites=6, clients=12, inflation=2, listed=None, seed=0):
         return {"present": rng.random(clients) < chance}
 
     scenarios = so.Scenarios([sampler(data) for _ in range(listed)]) if listed else sampler
-    # A site that is not opened now can be opened later, and one that is never raises the later cost.
+    # A site that is not opened now can be opened later, and having it never raises the later cost.
     slopes = {f"open[{s}]": (-inflation * price[s], 0) for s in range(sites)}
     return so.Problem(now, later, scenarios, inflation=inflation, slopes=slopes)
 

@@ -37,7 +37,7 @@ def build(towns=15, reach=30, inflation=3, listed=None, seed=0):
         return {"demand": rng.random(towns) < chance * rng.choice([0.7, 1.8], p=[0.75, 0.25])}
 
     scenarios = so.Scenarios([sampler(data) for _ in range(listed)]) if listed else sampler
-    # A centre that is not built now can be built later, and one that is never raises the later cost.
+    # A centre that is not built now can be built later, and having it never raises the later cost.
     slopes = {f"build[{town}]": (-inflation * price[town], 0) for town in range(towns)}
     return so.Problem(now, later, scenarios, inflation=inflation, slopes=slopes)
 

@@ -34,7 +34,7 @@ def build(sets=20, elements=40, inflation=2, listed=None, seed=0):
         return {"needed": rng.random(elements) < chance}
 
     scenarios = so.Scenarios([sampler(data) for _ in range(listed)]) if listed else sampler
-    # A set that is not bought now can be bought later, and one that is never raises the later cost.
+    # A set that is not bought now can be bought later, and having it never raises the later cost.
     slopes = {f"buy[{s}]": (-inflation * price[s], 0) for s in range(sets)}
     return so.Problem(now, later, scenarios, inflation=inflation, slopes=slopes)
 

@@ -7,7 +7,7 @@ from stochopt.guarantee.slopes.evidence import gather
 from stochopt.instance import Instance
 from stochopt.scenarios.sample import Sample
 
-SHORT_LIST = 1000  # scenarios that prove always solves whole: more make more gaps exact, whatever time was meant
+SHORT_LIST = 1000  # scenarios that prove always solves whole: more make more gaps exact, and small proofs slower
 # A larger recourse is not searched for slopes just to word a message. Raising these delays solves for better advice.
 _MOST_ENTRIES, _SECONDS = 2000, 2.0
 

@@ -162,6 +162,35 @@ def test_bad_declarations_are_refused(slopes, message):
         so.Problem(*newsvendor_blocks(), poisson, slopes=slopes)
 
 
+CORE = """NAME shop
+ROWS
+ N cost
+ G meet
+COLUMNS
+ order cost 1 meet 1
+ rush cost 3 meet 1
+RHS
+ RHS meet 10
+ENDATA
+"""
+
+
+@pytest.mark.parametrize(
+    ("section", "slopes"),
+    [
+        ("INDEP NORMAL\n RHS meet 10 4", (-3, 0)),
+        ("INDEP UNIFORM\n rush cost 2 5\n order meet 0.5 2", (-10, 0)),
+        ("INDEP DISCRETE\n rush cost 2 0.999999\n rush cost 70 0.000001\n rush cost 900 0", (-70, 0)),
+        ("INDEP NORMAL\n rush cost 3 0.01", None),
+    ],
+)
+def test_smps_distributions_give_their_supports(section, slopes, tmp_path):
+    (tmp_path / "shop.cor").write_text(CORE)
+    (tmp_path / "shop.tim").write_text("TIME shop\nPERIODS\n order cost T1\n rush meet T2\nENDATA\n")
+    (tmp_path / "shop.sto").write_text(f"STOCH shop\n{section}\nENDATA\n")
+    assert check(so.read_smps(tmp_path / "shop")).slopes == ({"order": slopes} if slopes else {})
+
+
 @pytest.mark.instances
 def test_public_instances(instances):
     # A unit of x1 can serve demand 1, for a revenue of 8 and a penalty of 10 avoided. Left over, it costs 0.2.
