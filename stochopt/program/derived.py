@@ -9,8 +9,7 @@ from stochopt.program.linear import Floats, Ints, Linear
 from stochopt.program.twostage import Change, Program, distinct_rows
 
 _BOUNDS = ("lower", "upper", "row_lower", "row_upper")
-_NONE = np.zeros(0)
-_NO_STAGE = Linear(_NONE, _NONE, _NONE, _NONE.astype(bool), _NONE, _NONE, _NONE.astype(int), _NONE.astype(int), _NONE)
+_NO_STAGE = Linear.free(0)
 
 
 def single_stage(linear: Linear) -> Program:
@@ -30,7 +29,7 @@ def averaged(program: Program, groups: int = 1) -> Program:
         return np.clip(mix @ values, np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts))
 
     changes = {field: Change(index, mean(values)) for field, (index, values) in program.changes.items()}
-    return replace(program, changes=changes, weights=weights, numbers=None)
+    return replace(program, changes=changes, weights=weights, numbers=None, tail=None)
 
 
 def group_of(scenarios: Ints, count: int, groups: int) -> Ints:
@@ -50,7 +49,7 @@ def thinned(program: Program, factor: int) -> Program:
 def without_costs(program: Program) -> Program:
     first, recourse = (replace(s, cost=np.zeros(s.width), offset=0.0) for s in (program.first, program.recourse))
     changes = {field: change for field, change in program.changes.items() if field not in ("cost", "offset")}
-    return replace(program, first=first, recourse=recourse, changes=changes)
+    return replace(program, first=first, recourse=recourse, changes=changes, tail=None)
 
 
 def with_hindsight(program: Program, price: float = 1.0) -> Program:
@@ -72,7 +71,7 @@ def with_hindsight(program: Program, price: float = 1.0) -> Program:
         entries=np.concatenate([recourse.entries, first.entries]),
         row_names=(*recourse.row_names, *first.row_names),
     )
-    return replace(program, first=_NO_STAGE, recourse=joined, changes=changes)
+    return replace(program, first=_NO_STAGE, recourse=joined, changes=changes, tail=None)
 
 
 def directions(program: Program) -> Program:
@@ -91,6 +90,18 @@ def directions(program: Program) -> Program:
         for field, (index, values) in program.changes.items()
         if field != "offset"
     }
-    result = replace(program, first=stage(program.first), recourse=stage(program.recourse), changes=changes)
-    origin, place = distinct_rows(np.hstack([np.zeros((len(program), 0)), *(c.values for c in changes.values())]))
-    return result.take(origin, np.bincount(place, program.weights).astype(float))
+    return merged(
+        replace(program, first=stage(program.first), recourse=stage(program.recourse), changes=changes, tail=None)
+    )
+
+
+def merged(program: Program) -> Program:
+    """With each set of equal scenarios as one."""
+    values = (change.values for change in program.changes.values())
+    origin, place = distinct_rows(np.hstack([np.zeros((len(program), 0)), *values]))
+    return program.take(origin, np.bincount(place, program.weights).astype(float))
+
+
+def with_relaxed_recourse(program: Program) -> Program:
+    integer = program.recourse.integer & (np.arange(program.recourse.width) < program.first.width)
+    return replace(program, recourse=replace(program.recourse, integer=integer), tail=None)

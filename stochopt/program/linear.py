@@ -52,6 +52,13 @@ class Linear:
     names: Sequence[str] = ()
     row_names: Sequence[str] = ()
 
+    @classmethod
+    def free(cls, width: int) -> "Linear":
+        """Continuous variables with no bounds, costs or rows."""
+        none, free = np.zeros(0), np.full(width, np.inf)
+        places = none.astype(int)
+        return cls(np.zeros(width), -free, free, np.zeros(width, dtype=bool), none, none, places, places, none)
+
     @property
     def width(self) -> int:
         return len(self.cost)
@@ -85,6 +92,18 @@ class Linear:
         if field.startswith("row_"):
             return f'the {field[4:]} limit of constraint "{self.row_names[i]}"'
         return f'the {field} bound of "{self.names[i]}"'
+
+    def with_rows(self, matrix: Floats, lower: Floats | float, upper: Floats | float) -> "Linear":
+        """With these dense rows added, which have no names."""
+        rows, cols = np.nonzero(matrix)
+        return replace(
+            self,
+            row_lower=np.append(self.row_lower, np.broadcast_to(lower, len(matrix))),
+            row_upper=np.append(self.row_upper, np.broadcast_to(upper, len(matrix))),
+            rows=np.append(self.rows, self.height + rows),
+            cols=np.append(self.cols, cols),
+            entries=np.append(self.entries, matrix[rows, cols]),
+        )
 
     def relaxed(self) -> "Linear":
         return replace(self, integer=np.zeros(self.width, dtype=bool))

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from stochopt.program import memory
 from stochopt.program.linear import Ints, Linear
-from stochopt.program.twostage import Change, Program
+from stochopt.program.twostage import Program
 
 
 def stack(first: Linear, recourses: Sequence[Linear], maximise: bool) -> Program:
@@ -40,14 +41,10 @@ def stack(first: Linear, recourses: Sequence[Linear], maximise: bool) -> Program
     # Entries of absent rows and columns are free to choose: keep them as others have them, for a fixed matrix.
     typical = tables["entries"][present.argmax(axis=0), np.arange(len(pattern))]
     tables["entries"] = np.where(present, tables["entries"], typical)
-    base: dict[str, Any] = {field: table[0].copy() for field, table in tables.items()}
-    base["offset"] = recourses[0].offset
-    skeleton = Linear(
-        **base, integer=integer, rows=entry_rows, cols=entry_cols, names=column_names, row_names=row_names
+    program = Program.from_tables(first, tables, integer, entry_rows, entry_cols, np.ones(count))
+    return replace(
+        program, recourse=replace(program.recourse, names=column_names, row_names=row_names), maximise=maximise
     )
-    varying = {field: np.flatnonzero((table != table[0]).any(axis=0)) for field, table in tables.items()}
-    changes = {field: Change(index, tables[field][:, index]) for field, index in varying.items() if len(index)}
-    return Program(first, skeleton, changes, np.ones(count), maximise)
 
 
 def _align(items: list[list[tuple[str, Hashable]]]) -> tuple[list[Ints], list[str]]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochopt.program.linear import Floats, Ints, Linear, cost_unit
+from stochopt.program.linear import Bools, Floats, Ints, Linear, cost_unit
 
 # The fields of the recourse that a scenario may change.
 FIELDS = ("cost", "offset", "lower", "upper", "row_lower", "row_upper", "entries")
@@ -40,6 +40,17 @@ class Program:
     maximise: bool = False
     numbers: Ints | None = None  # what the user calls each scenario, where that is not its position
     tail: "Tail | None" = None  # set where CVaR has been added
+
+    @classmethod
+    def from_tables(
+        cls, first: Linear, tables: Mapping[str, Floats], integer: Bools, rows: Ints, cols: Ints, weights: Floats
+    ) -> "Program":
+        """From a table for each of the FIELDS, with one row for each scenario or one for all."""
+        base: dict[str, Any] = {field: table[0].copy() for field, table in tables.items()}
+        skeleton = Linear(**{**base, "offset": float(base["offset"][0])}, integer=integer, rows=rows, cols=cols)
+        varying = {field: np.flatnonzero((table != table[0]).any(axis=0)) for field, table in tables.items()}
+        changes = {field: Change(index, tables[field][:, index]) for field, index in varying.items() if len(index)}
+        return cls(first, skeleton, changes, weights)
 
     def __len__(self) -> int:
         return len(self.weights)

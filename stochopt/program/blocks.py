@@ -1,0 +1,51 @@
+"""Split the recourse into independent blocks: parts that share no row, and so can be solved apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochopt.program.graph import connected_components
+from stochopt.program.linear import Bools, Linear
+from stochopt.program.twostage import Change, Program
+
+
+def independent_blocks(program: Program, most: int) -> list[Program]:
+    """Up to `most` programs over the same first stage and scenarios, whose recourse costs add up to this one's."""
+    recourse, shared = program.recourse, program.first.width
+    own = recourse.cols >= shared
+    root = connected_components(
+        recourse.width + recourse.height, recourse.cols[own], recourse.width + recourse.rows[own]
+    )
+    # A block needs a row and a column. Whatever has not both joins the first.
+    roots = np.unique(root[recourse.cols[own]])
+    if len(roots) < 2:
+        return [program]
+    block = np.where(np.isin(root, roots), np.searchsorted(roots, root) * min(most, len(roots)) // len(roots), 0)
+    columns, rows, leading = block[: recourse.width], block[recourse.width :], np.arange(recourse.width) < shared
+    return [_part(program, leading | (columns == b), rows == b, b == 0) for b in range(block.max() + 1)]
+
+
+def _part(program: Program, columns: Bools, rows: Bools, with_constants: bool) -> Program:
+    """Only the part `with_constants` keeps the offset, and the costs of the first-stage columns."""
+    recourse = program.recourse
+    entries = rows[recourse.rows]
+    priced = columns & (with_constants | (np.arange(recourse.width) >= program.first.width))
+    kept = {"cost": columns, "lower": columns, "upper": columns, "row_lower": rows, "row_upper": rows}
+    kept |= {"entries": entries, "offset": np.ones(1, dtype=bool)}
+    changes = {}
+    for field, (index, values) in program.changes.items():
+        if (here := {**kept, "cost": priced, "offset": np.array([with_constants])}[field][index]).any():
+            changes[field] = Change((np.cumsum(kept[field]) - 1)[index[here]], values[:, here])
+    stage = Linear(
+        cost=np.where(priced, recourse.cost, 0.0)[columns],
+        lower=recourse.lower[columns],
+        upper=recourse.upper[columns],
+        integer=recourse.integer[columns],
+        row_lower=recourse.row_lower[rows],
+        row_upper=recourse.row_upper[rows],
+        rows=(np.cumsum(rows) - 1)[recourse.rows[entries]],
+        cols=(np.cumsum(columns) - 1)[recourse.cols[entries]],
+        entries=recourse.entries[entries],
+        offset=recourse.offset * with_constants,
+    )
+    return replace(program, recourse=stage, changes=changes, tail=None)

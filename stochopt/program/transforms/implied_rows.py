@@ -1,0 +1,128 @@
+"""Implied bound inequalities, which take an aggregated capacity row apart.
+
+Users write Σ aⱼ·yⱼ - s ≤ U·x. With x binary, every variable at least 0, and yⱼ ≤ uⱼ, each term also has
+aⱼ·yⱼ - s ≤ aⱼ·uⱼ·x. Those rows change nothing where x is whole, and can make the relaxation far tighter.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from stochopt.program.linear import Floats, Ints
+from stochopt.program.propagation import Inequalities, given_bounds, implied_bounds
+from stochopt.program.twostage import Change, Program
+
+_MOST_SLACKS = 3  # other negative terms in a row. Each is copied into every new row, and weakens it.
+_WORTHWHILE = 0.7  # a term must be under this share of U, or its own row says little that the capacity row does not
+_OWN_BOUNDS_WORK = 2_000_000  # entries in all; up to this, each scenario gets its own u, which is tighter and slower
+
+
+class Term(NamedTuple):
+    """Places among the recourse's entries."""
+
+    own: int
+    switch: int
+    slacks: list[int]
+    sign: float  # that makes the row an upper limit
+
+
+@dataclass(frozen=True, eq=False)
+class ImpliedRows:
+    """New recourse rows, each at most 0, as triplets. `entries` has one row for all scenarios, or one for each."""
+
+    terms: list[Term]
+    rows: Ints
+    cols: Ints
+    entries: Floats
+
+    @classmethod
+    def of(cls, program: Program, terms: list[Term]) -> "ImpliedRows":
+        """The rows of those terms that gain by one."""
+        recourse = program.recourse
+        if not terms:
+            return cls([], np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros((1, 0)))
+        places = np.array([place for term in terms for place in (term.own, term.switch, *term.slacks)])
+        counts = np.array([2 + len(term.slacks) for term in terms])
+        rows, starts = np.repeat(np.arange(len(terms)), counts), np.cumsum(counts) - counts
+        cols = recourse.cols[places]
+        table = program.dense("entries") if "entries" in program.changes else recourse.entries[None]
+        entries = table[:, places] * np.array([term.sign for term in terms])[rows]
+        most = entries[:, starts] * _upper_bounds(program)[:, cols[starts]]
+        entries = np.array(np.broadcast_to(entries, (len(most), len(places))))
+        capacity = -entries[:, starts + 1]
+        entries[:, starts + 1] = -np.fmin(most, capacity)
+        return cls(terms, rows, cols, entries).only(np.flatnonzero((most < _WORTHWHILE * capacity).any(axis=0)))
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def only(self, which: Ints) -> "ImpliedRows":
+        """The rows with these numbers, which must ascend."""
+        kept = np.isin(self.rows, which)
+        terms = [self.terms[i] for i in which.tolist()]
+        return ImpliedRows(terms, np.searchsorted(which, self.rows[kept]), self.cols[kept], self.entries[:, kept])
+
+    def activities(self, points: Floats) -> Floats:
+        """For each scenario, and its values of all the recourse's columns, each row's activity."""
+        summing = sparse.csr_array((np.ones(len(self.rows)), (self.rows, np.arange(len(self.rows)))))
+        return np.asarray((summing @ (self.entries * points[:, self.cols]).T).T)
+
+    def apply(self, program: Program) -> Program:
+        if not len(self):
+            return program
+        recourse = program.recourse
+        stronger = replace(
+            recourse,
+            row_lower=np.append(recourse.row_lower, np.full(len(self), -np.inf)),
+            row_upper=np.append(recourse.row_upper, np.zeros(len(self))),
+            rows=np.append(recourse.rows, recourse.height + self.rows),
+            cols=np.append(recourse.cols, self.cols),
+            entries=np.append(recourse.entries, self.entries[0]),
+            row_names=(*recourse.row_names, *["implied bound"] * len(self)),
+        )
+        changes = dict(program.changes)
+        if len(varying := np.flatnonzero((self.entries != self.entries[0]).any(axis=0))):
+            added = Change(len(recourse.entries) + varying, self.entries[:, varying])
+            changes["entries"] = changes["entries"].extended(added) if "entries" in changes else added
+        return replace(program, recourse=stronger, changes=changes)
+
+    def invert(self, x: Floats) -> Floats:
+        return x
+
+
+def capacity_terms(program: Program) -> list[Term]:
+    """The terms of the rows that have one first-stage binary as a switch, and a limit of at most 0."""
+    first, recourse = program.first, program.recourse
+    switches = np.zeros(recourse.width, dtype=bool)
+    switches[: first.width] = first.integer & (first.lower == 0) & (first.upper == 1)
+    signed = program.extremes("lower")[0] < 0
+    low, high = program.extremes("entries")
+    by_row = np.argsort(recourse.rows, kind="stable")
+    starts = np.searchsorted(recourse.rows[by_row], np.arange(recourse.height + 1))
+    terms = []
+    for sign, least, most, limit in (
+        (1.0, low, high, program.extremes("row_upper")[1]),
+        (-1.0, -high, -low, -program.extremes("row_lower")[0]),
+    ):
+        is_switch, negative = switches[recourse.cols] & (least < 0), least < 0
+        spoils = signed[recourse.cols] | (negative & (most > 0))
+        count = [np.bincount(recourse.rows, each, recourse.height) for each in (is_switch, negative, spoils)]
+        for i in np.flatnonzero((limit <= 0) & (count[0] == 1) & (count[1] <= 1 + _MOST_SLACKS) & (count[2] == 0)):
+            places = by_row[starts[i] : starts[i + 1]]
+            switch, slacks = int(places[is_switch[places]][0]), places[(negative & ~is_switch)[places]].tolist()
+            positive = places[(most[places] > 0) & (recourse.cols[places] >= first.width)]
+            terms += [Term(place, switch, slacks, sign) for place in positive.tolist()]
+    return terms
+
+
+def _upper_bounds(program: Program) -> Floats:
+    """Of the recourse's columns: one row for each scenario if that is affordable, else one."""
+
+    def bounds(part: Program) -> Floats:
+        return implied_bounds(part, Inequalities.of(part), given_bounds(part))[1]
+
+    if len(program) * len(program.recourse.entries) > _OWN_BOUNDS_WORK:
+        return np.maximum(bounds(program), 0.0)[None]
+    return np.maximum([bounds(program.take(slice(k, k + 1))) for k in range(len(program))], 0.0)

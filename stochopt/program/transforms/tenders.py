@@ -1,0 +1,65 @@
+"""The tenders T·x as first-stage variables of their own, where they are far fewer than the variables in them.
+
+Cuts then have a coefficient for each tender and not for each variable, and a trust region has as few dimensions.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from stochopt.program.linear import Floats, Ints, Linear
+from stochopt.program.twostage import Change, Program
+
+
+@dataclass(frozen=True, eq=False)
+class Tenders:
+    rows: Ints  # of the recourse, each of which gets a tender
+
+    @classmethod
+    def of(cls, program: Program) -> "Tenders | None":
+        """None unless T is certain, and has under half as many rows as columns."""
+        recourse, link = program.recourse, program.recourse.cols < program.first.width
+        least, most = program.extremes("entries")
+        rows = np.unique(recourse.rows[link])
+        return (
+            cls(rows)
+            if (least == most)[link].all() and 0 < 2 * len(rows) < len(np.unique(recourse.cols[link]))
+            else None
+        )
+
+    def apply(self, program: Program) -> Program:
+        """The tenders lead the first stage's columns, so that all later ones only shift."""
+        first, recourse, count = program.first, program.recourse, len(self.rows)
+        link, each = recourse.cols < first.width, np.arange(count)
+        defining = np.hstack([-np.eye(count), recourse.matrix[self.rows][:, : first.width].toarray()])
+        later = _led_by(recourse, count)
+        later = replace(
+            later,
+            rows=np.append(later.rows[~link], self.rows),
+            cols=np.append(later.cols[~link], each),
+            entries=np.append(later.entries[~link], np.ones(count)),
+        )
+        places = dict.fromkeys(("cost", "lower", "upper"), count + np.arange(recourse.width))
+        places["entries"] = np.cumsum(~link) - 1
+        changes = {
+            field: change._replace(index=places[field][change.index]) if field in places else change
+            for field, change in program.changes.items()
+        }
+        if "entries" in changes:  # a change that never differs may lie in T
+            own = ~link[program.changes["entries"].index]
+            index, values = changes["entries"]
+            changes["entries"] = Change(index[own], values[:, own])
+        now = _led_by(first, count).with_rows(defining, 0.0, 0.0)
+        return replace(program, first=now, recourse=later, changes=changes, tail=None)
+
+    def invert(self, x: Floats) -> Floats:
+        return x[len(self.rows) :]
+
+
+def _led_by(stage: Linear, count: int) -> Linear:
+    free = Linear.free(count)
+    columns: dict[str, Any] = {
+        field: np.append(getattr(free, field), getattr(stage, field)) for field in ("cost", "lower", "upper", "integer")
+    }
+    return replace(stage, **columns, cols=stage.cols + count, names=())
