@@ -38,15 +38,33 @@ class Stop:
 
 _NEVER = Stop()
 _current: ContextVar[Stop] = ContextVar("stop", default=_NEVER)
+_turn: ContextVar[threading.Event | None] = ContextVar("turn", default=None)
 
 
 def current() -> Stop:
     return _current.get()
 
 
+def should_stop() -> bool:
+    """Whether the present work must end. Work that is sharing a core waits here for its next turn."""
+    if (turn := _turn.get()) is not None:
+        turn.wait()
+    return current().due
+
+
 def checkpoint() -> None:
-    if current().due:
+    if should_stop():
         raise Stopped
+
+
+@contextmanager
+def taking_turns(turn: threading.Event) -> Iterator[None]:
+    """Within this, work pauses at its next checkpoint whenever `turn` is cleared."""
+    token = _turn.set(turn)
+    try:
+        yield
+    finally:
+        _turn.reset(token)
 
 
 @contextmanager

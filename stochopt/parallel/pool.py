@@ -60,6 +60,7 @@ class Pool:
         self._job: _Job | None = None
         self._change = threading.Condition()
         self._closed = threading.Event()
+        self._lent = 0  # cores that other threads of this process are using
 
     def __enter__(self) -> Self:
         return self
@@ -70,6 +71,12 @@ class Pool:
             self._change.notify_all()
         for link in self._links:
             link.close()
+
+    def lend(self, cores: int) -> None:
+        """Keep this many local workers idle from now on, while threads of this process use their cores."""
+        with self._change:
+            self._lent = cores if self._executor is None else 0
+            self._change.notify_all()
 
     def map(
         self,
@@ -147,7 +154,7 @@ class Pool:
             return
         with suppress(Lost):
             link.open()
-            while taken := self._take():
+            while taken := self._take(link):
                 job, bundle = taken
                 reply = Reply()
                 try:
@@ -164,11 +171,12 @@ class Pool:
                         job.away -= 1
                         self._change.notify_all()
 
-    def _take(self) -> tuple[_Job, list[int]] | None:
+    def _take(self, link: Link) -> tuple[_Job, list[int]] | None:
         with self._change:
             while not self._closed.is_set():
                 job = self._job
-                if job and job.waiting and not job.error and not job.limit.due:
+                idle = self._lent and self._links.index(link) >= self.width - 1 - self._lent
+                if job and job.waiting and not idle and not job.error and not job.limit.due:
                     # Small tasks on shared data travel in bundles, which shrink towards the end to keep the balance.
                     size = max(1, len(job.waiting) // (2 * self.width)) if job.shared else 1
                     job.away += 1

@@ -13,6 +13,7 @@ from stochopt.guarantee.formulas import alpha_of
 from stochopt.guarantee.premises import Premises, establish, guarantee, with_sampler_tested
 from stochopt.problem import Problem
 from stochopt.program.linear import Floats
+from stochopt.program.twostage import Program
 from stochopt.results.record import Frozen
 from stochopt.results.result import Guarantee, Rejected, Result
 from stochopt.runtime.decisions import named, vector
@@ -25,6 +26,7 @@ from stochopt.saa.repetition import draw, solve_all
 from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, settle
 from stochopt.solvers.minimise import transformed
+from stochopt.solvers.state import Solution
 
 _MOST_REJECTED_KEPT = 100  # scenarios named in a result; more would swell saved files
 
@@ -78,9 +80,6 @@ def solve_in(
             result = _solve_sampled(run, options, seed, result, judged, start)
     except stop.Stopped:
         result = replace(result, explanation=_cut_short())
-    if result.status == "feasible" and result.settings["repeats"] == 1 and not stop.current().due:
-        stalled = f"The gap cannot be closed further within the solver's tolerances. {NUMERICS}"
-        result = replace(result, explanation=" ".join(filter(None, (stalled, result.explanation))))
     return replace(result, seconds=time.monotonic() - started)
 
 
@@ -91,7 +90,7 @@ def _solve_exact(run: Session, options: Options, result: Result, start: Floats |
     attempts = solve_all(run, [task])
     result = _conclude(run, options, [sample], attempts, result)
     exact = "No sampling guarantee is needed: every scenario was solved, so the bound holds for certain."
-    return replace(result, explanation=result.explanation or exact)
+    return _explained(result, exact) if result.decision is not None else result
 
 
 def _solve_sampled(
@@ -124,12 +123,12 @@ def _solve_sampled(
         return result
     if options.uncovered:
         instead = "" if options.risk else f" {advice(run.instance, samples[0])}"
-        return replace(result, explanation=options.uncovered + instead)
+        return _explained(result, options.uncovered + instead)
     found = guarantee(premises, design, result.alpha, options.epsilon)
     if isinstance(found, Guarantee) and not all(each.rejection.within_beta for each in attempts):
         found = "a draw's rank was not solved to within beta."
     if isinstance(found, str):
-        return replace(result, explanation=f"No ratio is guaranteed, because {found}")
+        return _explained(result, f"No ratio is guaranteed, because {found}")
     return replace(result, guarantee=found)
 
 
@@ -162,6 +161,7 @@ def _conclude(run: Session, options: Options, samples: list[Sample], attempts: l
     spread = solution.upper - solution.lower
     return replace(
         result,
+        explanation=_why_stalled(program, solution) if solution.stalled and solution.status == "feasible" else None,
         status="optimal" if all(each.solution.status == "optimal" for each in attempts) else "feasible",
         decision=named(program.first, solution.x),
         objective=sign * solution.upper + 0.0,
@@ -170,6 +170,19 @@ def _conclude(run: Session, options: Options, samples: list[Sample], attempts: l
         first_stage_cost=sign * program.first.value(solution.x) + 0.0,
         _origin=SolvedSample(run.instance, sample, solution.x),
     )
+
+
+def _explained(result: Result, more: str) -> Result:
+    return replace(result, explanation=" ".join(filter(None, (result.explanation, more))))
+
+
+def _why_stalled(program: Program, solution: Solution) -> str:
+    if program.integer_recourse and program.first.infinite_domain.any() and solution.method != "extensive":
+        return (
+            "The decomposition stopped narrowing the gap, as it may where integer recourse follows continuous "
+            'variables. Give it a time_limit to work up to, or use method="extensive".'
+        )
+    return f"The gap cannot be closed further within the solver's tolerances. {NUMERICS}"
 
 
 def _cut_short() -> str:

@@ -13,9 +13,9 @@ from stochopt.solvers.mip import MipResult, solve_linear
 _GRACE = 0.4  # seconds that the solver gets to notice a stop. Longer keeps more of its work, and returns later.
 
 
-def solve_in_background(linear: Linear, gap: float, callback: Callback) -> MipResult:
+def solve_in_background(linear: Linear, gap: float, callback: Callback, **settings: Any) -> MipResult:
     """As solve_linear, but never late. A solve that does not stop in time is left to finish alone, and the last
-    solution that it reported is returned."""
+    solution that it reported is returned. `callback` runs in the calling thread."""
     outcome: list[MipResult | BaseException] = []
     latest: dict[str, Any] = {"lower": -math.inf, "upper": math.inf, "x": None}
 
@@ -24,17 +24,19 @@ def solve_in_background(linear: Linear, gap: float, callback: Callback) -> MipRe
 
     def work() -> None:
         try:
-            outcome.append(solve_linear(linear, gap, callback=on_event))
+            outcome.append(solve_linear(linear, gap, callback=on_event, **settings))
         except BaseException as error:
             outcome.append(error)
 
     with stop.within(None) as limit:
         thread = threading.Thread(target=contextvars.copy_context().run, args=(work,), name="stochopt-highs")
     thread.start()
+    passed = None
     try:
         while thread.is_alive() and not limit.due:
             thread.join(min(0.05, limit.seconds_left))
-            callback(latest["lower"], latest["upper"], None)
+            x, passed = None if latest["x"] is passed else latest["x"], latest["x"]
+            callback(latest["lower"], latest["upper"], x)
         thread.join(_GRACE)
     finally:
         limit.interrupt()
@@ -42,6 +44,6 @@ def solve_in_background(linear: Linear, gap: float, callback: Callback) -> MipRe
         if isinstance(outcome[0], BaseException):
             raise outcome[0]
         return outcome[0]
-    if latest["x"] is not None and linear.admits(x := linear.tidy(latest["x"])):
-        return MipResult("stopped", min(latest["lower"], linear.value(x)), linear.value(x), x)
+    if latest["x"] is not None and linear.admits(last := linear.tidy(latest["x"])):
+        return MipResult("stopped", min(latest["lower"], linear.value(last)), linear.value(last), last)
     return MipResult("stopped", latest["lower"])

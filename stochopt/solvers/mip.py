@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from stochopt import stop
 from stochopt.errors import NUMERICS, SolverError
 from stochopt.program.linear import Floats, Linear
 from stochopt.solvers import backends
-from stochopt.solvers.backends.interface import Callback
 from stochopt.solvers.gaps import gap_closed
 
 _POLISHED = 1e-9  # a MIP solution that is feasible to this tolerance is taken as it is; any other costs an LP
@@ -26,16 +25,16 @@ class MipResult(NamedTuple):
     x: Floats | None = None
 
 
-def solve_linear(
-    linear: Linear, gap: float = 0.0, margin: float = 0.0, callback: Callback | None = None, subproblem: bool = False
-) -> MipResult:
+def solve_linear(linear: Linear, gap: float = 0.0, margin: float = 0.0, **settings: Any) -> MipResult:
     """The status is "stopped" wherever the gap is still open, whether time or accuracy ran out.
+    The keywords are those of the back ends' `Settings`.
 
     A big-M times an integer that is off by the tolerance lets HiGHS cheat. Then we branch on that variable ourselves.
     """
-    answer, suspect = _solve_checked(linear, gap, margin, callback, subproblem)
+    answer, suspect = _solve_checked(linear, gap, margin, settings)
     if suspect is None:
         return answer
+    plain = {"subproblem": settings.get("subproblem", False)}  # a node's bounds are not the whole MIP's
     best, floor = answer, math.inf  # the floor is the least bound among the finished nodes
     nodes = _children(linear, suspect, answer.lower)
     for _ in range(_MOST_NODES):
@@ -43,7 +42,7 @@ def solve_linear(
             break
         bound, node = nodes.pop()
         if not gap_closed(bound, best.upper, gap, margin):
-            answer, suspect = _solve_checked(node, gap, margin, None, subproblem)
+            answer, suspect = _solve_checked(node, gap, margin, plain)
             best, bound = min(best, answer, key=lambda each: each.upper), max(bound, answer.lower)
             if suspect is not None:
                 nodes += _children(node, suspect, bound)
@@ -66,17 +65,17 @@ def _children(linear: Linear, suspect: tuple[int, float], bound: float) -> list[
 
 
 def _solve_checked(
-    linear: Linear, gap: float, margin: float, callback: Callback | None, subproblem: bool
+    linear: Linear, gap: float, margin: float, settings: dict[str, Any]
 ) -> tuple[MipResult, tuple[int, float] | None]:
     """HiGHS's answer as far as it can be confirmed; and the column and value of an integer that it leant on, if any."""
     best, suspect = MipResult("stopped"), None
     for remedy in ({}, {"presolve": False, "tolerance": 1e-9}):
-        solver = backends.load(linear, callback=callback, subproblem=subproblem, **remedy)
+        solver = backends.load(linear, **{**settings, **remedy})
         outcome = solver.solve_once(gap, margin)
         if outcome == "infeasible" and best.x is None:
             return MipResult("infeasible", math.inf), None
         if outcome in ("unbounded", "infeasible or unbounded") and linear.cost.any():
-            status = solve_linear(replace(linear, cost=np.zeros(linear.width)), subproblem=subproblem).status
+            status = solve_linear(replace(linear, cost=np.zeros(linear.width))).status
             return MipResult("unbounded", upper=-math.inf) if status == "optimal" else _without_solution(status), None
         if outcome not in ("optimal", "stopped"):
             continue

@@ -1,8 +1,10 @@
 """The incumbent and the lower bound, which a method updates as it goes, and which are valid at every moment."""
 
 import math
+import threading
 import time
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +14,8 @@ from stochopt.solvers.gaps import gap_closed
 
 Status = Literal["optimal", "feasible", "no_solution", "infeasible", "unbounded"]
 ProgressCallback = Callable[[float, float], None]  # gets the lower and the upper bound
+
+working_method: ContextVar[str] = ContextVar("method", default="")  # whose updates this thread's are
 
 _LONGEST_HISTORY = 400  # points; a longer history draws a finer chart, and makes a larger saved file
 
@@ -26,42 +30,59 @@ class Solution:
     lower: float = -math.inf
     upper: float = math.inf
     history: tuple[tuple[float, float, float], ...] = ()  # seconds, lower, upper
+    stalled: bool = False  # the gap is open, and more time would not close it
 
 
 class SearchState:
     """The incumbent `x`, an `upper` bound on its cost, and a `lower` bound on the optimum.
 
-    The search has converged when the bounds meet the relative `gap` or the absolute `margin`.
+    The search has converged when the bounds meet the relative `gap` or the absolute `margin`. Methods in several
+    threads may share one state.
     """
 
     def __init__(self, gap: float, margin: float = 0.0, on_progress: ProgressCallback | None = None) -> None:
         self.gap, self.margin = gap, margin
         self.lower, self.upper = -math.inf, math.inf
         self.x: Floats | None = None
+        self.bounds: dict[str, float] = {}  # the best that each method has proved
+        self.finder = ""  # the method that found the incumbent
         self._on_progress = on_progress
         self._start = time.monotonic()
         self._history: list[tuple[float, float, float]] = []
+        self._lock = threading.RLock()
 
     def update_incumbent(self, x: Floats, cost: float) -> None:
-        if cost < self.upper:
-            self.x, self.upper = x, cost
-            self.record(self.lower, cost)
+        with self._lock:
+            if cost < self.upper:
+                self.x, self.upper, self.finder = x, cost, working_method.get()
+                self.record(self.lower, cost)
 
     def update_bound(self, lower: float) -> None:
-        if lower > self.lower:
-            self.lower = lower
-            self.record(lower, self.upper)
+        with self._lock:
+            method = working_method.get()
+            self.bounds[method] = max(lower, self.bounds.get(method, -math.inf))
+            if lower > self.lower:
+                self.lower = lower
+                self.record(lower, self.upper)
 
     def check(self, status: Status | None) -> None:
-        """Raise if a method's verdict or bound contradicts the cost of the incumbent."""
-        lower = math.inf if status == "infeasible" else self.lower
+        """Raise if the working method's verdict or bound contradicts the cost of the incumbent."""
+        lower = math.inf if status == "infeasible" else self.bounds.get(working_method.get(), -math.inf)
         if self.x is not None and lower - self.upper > 1e-5 * abs(self.upper) + 1e4 * self.margin:
             raise SolverError(f"HiGHS gave a bound that a known decision beats. {NUMERICS}")
 
     def withdraw_bound(self) -> None:
-        """After a numerical failure, no bound from that method can be trusted. The incumbent was checked, and stays."""
-        self.lower = -math.inf
-        self._history = [(seconds, -math.inf, upper) for seconds, _, upper in self._history]
+        """After a numerical failure, the working method's bounds cannot be trusted. The incumbent was checked."""
+        with self._lock:
+            self.bounds.pop(working_method.get(), None)
+            self.lower = max(self.bounds.values(), default=-math.inf)
+            self._history = [(seconds, min(lower, self.lower), upper) for seconds, lower, upper in self._history]
+
+    @property
+    def relative_gap(self) -> float:
+        if not math.isfinite(self.upper - self.lower):
+            return math.inf
+        return max(self.upper - self.lower, 0.0) / max(abs(self.upper), self.margin, 1e-300)
 
     def can_prune(self, lower: float) -> bool:
         """Whether a node with this lower bound cannot improve on the incumbent by more than the gap."""

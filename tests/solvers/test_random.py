@@ -66,8 +66,6 @@ def test_integer_recourse_after_a_continuous_first_stage_is_never_relaxed():
     for seed in range(25):
         spec = rp.make(seed, "real", "integer")
         agree(spec, so.solve(rp.as_blocks(spec), gap=0), rp.by_scip(spec))
-        with pytest.raises(so.StochoptError, match=r'"x\[0\]" is continuous'):
-            so.solve(rp.as_blocks(spec), method="lshaped")
 
 
 @pytest.mark.parametrize("method", METHODS)

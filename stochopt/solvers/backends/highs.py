@@ -11,7 +11,7 @@ from scipy import sparse
 from stochopt import stop
 from stochopt.errors import NUMERICS, SolverError
 from stochopt.program.linear import Floats, Ints, Linear, cost_unit
-from stochopt.solvers.backends.interface import Callback, Outcome, Settings
+from stochopt.solvers.backends.interface import Basis, Outcome, Settings
 
 _Status, _Callback = core.HighsModelStatus, core.cb.HighsCallbackType
 _OUTCOMES: dict[Any, Outcome] = {
@@ -21,31 +21,21 @@ _OUTCOMES: dict[Any, Outcome] = {
     _Status.kUnboundedOrInfeasible: "infeasible or unbounded",
     _Status.kTimeLimit: "stopped",
     _Status.kInterrupt: "stopped",
+    _Status.kSolutionLimit: "stopped",
+}
+_WANTS_SOLUTION = int(_Callback.kCallbackMipUserSolution)
+_SHORT_LP = 20_000  # entries
+_NO_HEURISTICS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
+_AIMS: dict[str, dict[str, Any]] = {
+    "both": {},
+    "bound": _NO_HEURISTICS,
+    # Without strong branching or restarts, a few nodes are quick.
+    "solution": _NO_HEURISTICS | {"mip_max_nodes": 400, "mip_pscost_minreliable": 0, "mip_allow_restart": False},
 }
 _USUAL = Settings()
-_BASIS_STATUSES = [core.HighsBasisStatus(code) for code in range(5)]
+_AT_LOWER, _BASIC, _AT_UPPER = range(3)
+_BASIS_STATUSES = np.array([core.HighsBasisStatus(code) for code in range(3)], dtype=object)
 _IMPROVED, _IN_TREE = int(_Callback.kCallbackMipImprovingSolution), int(_Callback.kCallbackMipInterrupt)
-
-
-class Basis:
-    """A simplex basis that can travel between processes."""
-
-    def __init__(self, held: Any) -> None:
-        self._held = held  # HiGHS's own object, or bytes: converting is slow, so it waits until it is needed
-
-    def native(self) -> Any:
-        if isinstance(self._held, tuple):
-            basis = core.HighsBasis()
-            basis.col_status, basis.row_status = ([_BASIS_STATUSES[code] for code in part] for part in self._held)
-            basis.valid, basis.alien, basis.was_alien = True, False, False
-            return basis
-        return self._held
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        held = self._held
-        if not isinstance(held, tuple):
-            held = tuple(bytes(map(int, part)) for part in (held.col_status, held.row_status))
-        return Basis, (held,)
 
 
 class Highs:
@@ -55,14 +45,15 @@ class Highs:
         self._highs: Any = core._Highs()
         self.width, self.height = linear.width, linear.height
         self.is_mip = not settings.relax and bool(linear.integer.any())
+        self._upper = linear.upper.copy()
         self.unit = unit = cost_unit(linear.cost)
         if not settings.presolve:
             options["presolve"] = "off"
         if settings.tolerance is not None:
             options["primal_feasibility_tolerance"] = options["mip_feasibility_tolerance"] = settings.tolerance
         if settings.subproblem:  # on small MIPs the feasibility jump takes longer than all the rest
-            options["mip_heuristic_run_feasibility_jump"] = linear.width > 5000
-        self._options(output_flag=False, small_matrix_value=1e-12, **options)
+            options["mip_heuristic_run_feasibility_jump"] = linear.width > 5000 and settings.start is None
+        self._options(**_AIMS[settings.aim], output_flag=False, small_matrix_value=1e-12, **options)
         # HiGHS ignores the rows and the constant of a model with no columns, so such a model gets a fixed one.
         pad = [0.0] * (not linear.width)
         width = linear.width + len(pad)
@@ -72,7 +63,11 @@ class Highs:
         head = (width, linear.height, matrix.nnz, 1, 1, linear.offset / unit)  # 1, 1: by columns, minimise
         rows = (linear.row_lower, linear.row_upper)
         self._do("passModel", *head, *columns, *rows, matrix.indptr, matrix.indices, matrix.data, integer)
-        self._listen(settings.callback)
+        # A callback on every pivot would slow a short LP, which is over before anyone could wait for it.
+        if self.is_mip or not settings.subproblem or matrix.nnz > _SHORT_LP:
+            self._listen(settings)
+        if settings.start is not None and self.is_mip:
+            self._do("setSolution", linear.width, np.arange(linear.width, dtype=np.int32), settings.start)
 
     @staticmethod
     @contextmanager
@@ -94,22 +89,28 @@ class Highs:
         for name, value in options.items():
             self._do("setOptionValue", name, value)
 
-    def _listen(self, callback: Callback | None) -> None:
-        unit = self.unit
+    def _listen(self, settings: Settings) -> None:
+        unit, callback, hints = self.unit, settings.callback, settings.hints
 
         def on_event(kind: int, _: str, report: Any, answer: Any, __: Any) -> None:
+            if kind == _WANTS_SOLUTION:
+                if hints and (x := hints()) is not None:
+                    answer.setSolution(x)
+                return
             if kind != _IMPROVED:
-                answer.user_interrupt = stop.current().due
+                answer.user_interrupt = stop.should_stop()
             if callback and kind in (_IMPROVED, _IN_TREE):
                 x = np.array(report.mip_solution) if kind == _IMPROVED else None
                 callback(report.mip_dual_bound * unit, report.mip_primal_bound * unit, x)
 
         self._do("setCallback", on_event, None)
-        lp = (_Callback.kCallbackSimplexInterrupt, _Callback.kCallbackIpmInterrupt)
-        for kind in (_Callback.kCallbackMipInterrupt,) if self.is_mip else lp:
+        kinds = [_Callback.kCallbackSimplexInterrupt, _Callback.kCallbackIpmInterrupt]
+        if self.is_mip:
+            kinds = [_Callback.kCallbackMipInterrupt]
+            kinds += [_Callback.kCallbackMipImprovingSolution] * bool(callback)
+            kinds += [_Callback.kCallbackMipUserSolution] * bool(hints)
+        for kind in kinds:
             self._do("startCallback", kind)
-        if callback and self.is_mip:
-            self._do("startCallback", _Callback.kCallbackMipImprovingSolution)
 
     def solve_once(self, gap: float = 0.0, margin: float = 0.0) -> Outcome:
         # Presolve looks at the time limit only, and the limit counts all runs on one object: hence once.
@@ -159,6 +160,10 @@ class Highs:
         return float(self._highs.getInfoValue("mip_dual_bound")[1] * self.unit)
 
     @property
+    def iterations(self) -> int:
+        return int(self._highs.getInfoValue("simplex_iteration_count")[1])
+
+    @property
     def has_solution(self) -> bool:
         return bool(self._highs.getInfoValue("primal_solution_status")[1] == 2)
 
@@ -175,18 +180,31 @@ class Highs:
         return np.where(basic >= 0, basic, self.width - 1 - basic) if status == core.HighsStatus.kOk else None
 
     def basis(self) -> Basis | None:
-        basis = self._highs.getBasis()
-        return Basis(basis) if basis.valid else None
+        # HiGHS's own basis object takes longer to convert than a warm solve takes. The dual simplex method puts each
+        # nonbasic row on its right side by itself.
+        if (basic := self.basic()) is None:
+            return None
+        codes = np.full(self.width + self.height, _AT_LOWER, dtype=np.uint8)
+        codes[: self.width][self.values() >= self._upper] = _AT_UPPER
+        codes[basic] = _BASIC
+        return codes
+
+    def set_basis(self, basis: Basis) -> None:
+        native, statuses = core.HighsBasis(), _BASIS_STATUSES[basis]
+        native.col_status, native.row_status = statuses[: self.width].tolist(), statuses[self.width :].tolist()
+        native.valid, native.alien, native.was_alien = True, False, False
+        self._do("setBasis", native)
 
     def restart(self, basis: Basis | None) -> None:
         self._do("clearSolver")
         if basis is not None:
-            self._do("setBasis", basis.native())
+            self.set_basis(basis)
 
     def set_rows(self, index: Ints, lower: Floats, upper: Floats) -> None:
         self._do("changeRowsBounds", len(index), index, lower, upper)
 
     def set_columns(self, index: Ints, lower: Floats, upper: Floats) -> None:
+        self._upper[index] = upper
         self._do("changeColsBounds", len(index), index, lower, upper)
 
     def set_cost(self, cost: Floats) -> None:
@@ -197,12 +215,11 @@ class Highs:
         for triplet in zip(rows.tolist(), cols.tolist(), entries.tolist(), strict=True):
             self._do("changeCoeff", *triplet)
 
-    def add_rows(self, matrix: Floats, lower: Floats) -> None:
+    def add_rows(self, matrix: Floats, lower: Floats, columns: Ints | None = None) -> None:
         rows, cols = np.nonzero(matrix)
         starts = np.searchsorted(rows, np.arange(len(matrix)))
-        self._do(
-            "addRows", len(matrix), lower, np.full(len(matrix), np.inf), len(cols), starts, cols, matrix[rows, cols]
-        )
+        entries, places = matrix[rows, cols], cols if columns is None else columns[rows, cols]
+        self._do("addRows", len(matrix), lower, np.full(len(matrix), np.inf), len(cols), starts, places, entries)
         self.height += len(matrix)
 
     def delete_rows(self, index: Ints) -> None:

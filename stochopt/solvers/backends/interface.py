@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from stochopt.errors import SolverError
 from stochopt.program.linear import Floats, Ints, Linear
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "infeasible or unbounded", "stopped", "failed"]
 Callback = Callable[[float, float, Floats | None], None]  # gets a MIP's lower and upper bound, and any new incumbent
-Basis = Any  # the back end's own. It must pickle, for it travels with tasks.
+Basis = NDArray[np.uint8]  # a status for each column and row, in the back end's own code
 
 
 @dataclass(frozen=True)
@@ -19,11 +22,16 @@ class Settings:
     presolve: bool = True
     tolerance: float | None = None  # on rows, bounds and integrality; None for the solver's usual ones
     subproblem: bool = False  # one of many: skip what only pays on a long solve
+    # "bound": a good solution is at hand, so spend nothing on looking for one. "solution": give up on a proof early.
+    aim: Literal["both", "bound", "solution"] = "both"
     callback: Callback | None = None
+    # Asked now and then for a MIP solution that was found elsewhere. It returns None if there is no new one.
+    hints: Callable[[], Floats | None] | None = None
+    start: Floats | None = None  # a solution to begin from
 
 
 class Solver(Protocol):
-    """One loaded model, which can be changed and solved again. It obeys `stop.current()`, and prints nothing."""
+    """One loaded model, which can be changed and solved again. It asks `stop.should_stop()` often, and is silent."""
 
     is_mip: bool
     unit: float  # the cost that the solver's absolute tolerances are relative to
@@ -50,6 +58,10 @@ class Solver(Protocol):
     def mip_bound(self) -> float: ...
 
     @property
+    def iterations(self) -> int:
+        """The simplex pivots of the last solve."""
+
+    @property
     def has_solution(self) -> bool: ...
 
     def values(self) -> Floats: ...
@@ -62,6 +74,8 @@ class Solver(Protocol):
 
     def basis(self) -> Basis | None: ...
 
+    def set_basis(self, basis: Basis) -> None: ...
+
     def restart(self, basis: Basis | None) -> None:
         """Forget earlier solves, and start the next from this basis."""
 
@@ -73,7 +87,7 @@ class Solver(Protocol):
 
     def set_entries(self, rows: Ints, cols: Ints, entries: Floats) -> None: ...
 
-    def add_rows(self, matrix: Floats, lower: Floats) -> None:
-        """Dense rows, each at least its `lower`."""
+    def add_rows(self, matrix: Floats, lower: Floats, columns: Ints | None = None) -> None:
+        """Rows that are each at least their `lower`. `columns` has each entry's column, if that is not its place."""
 
     def delete_rows(self, index: Ints) -> None: ...

@@ -13,9 +13,11 @@ class Method:
     # Works on a conditioned program until the state has converged, updating it on the way. It may raise Stopped.
     # It returns "infeasible" or "unbounded" if it proves that, and otherwise None.
     solve: Callable[[Program, SearchState, Pool], Status | None]
-    # Why it would not be exact on this program, if it would not.
-    why_inexact: Callable[[Program], str | None] = lambda _: None
     # Whether "auto" should try it first, if the program had this many scenarios.
     is_preferred: Callable[[Program, int], bool] = lambda *_: False
     # Raises if the program would not fit in memory with this many scenarios.
     require_memory: Callable[[Program, int], None] = lambda *_: None
+    # Seconds that it needs to show anything. Another method runs that long before this one may take time from it.
+    warm_up: Callable[[Program], float] = lambda _: 0.0
+    parallel: bool = False  # whether it keeps the pool's workers busy
+    proves: bool = True  # False for a heuristic, which finds incumbents and no bounds

@@ -8,7 +8,7 @@ import numpy as np
 from stochopt.program.linear import Floats, Linear
 from stochopt.program.twostage import Program
 from stochopt.solvers import backends
-from stochopt.solvers.recourse.lp import LPSolutions, RecourseLP
+from stochopt.solvers.recourse.lp import LPSolutions, RecourseLP, WarmStart
 
 _NEAR_MISS = 5e-7  # a violation that the master cannot cut off, for it is within its tolerance
 
@@ -62,6 +62,8 @@ def widen_near_misses(
     if not len(failed := np.flatnonzero(relaxed.values == np.inf)):
         return False
     room = np.where(np.arange(lower.shape[1]) < recourse_lp.inner.width, 0.0, _NEAR_MISS)
-    loosened = recourse_lp.solve(part.take(failed), lower[failed] - room, upper[failed] + room, relaxed.warm)
+    loosened = recourse_lp.solve(
+        part.take(failed), lower[failed] - room, upper[failed] + room, WarmStart(relaxed.warm.basis)
+    )
     near = failed[loosened.values < np.inf].tolist()
     return None in [feasibility_cut(recourse_lp, part, k, x, lower[k], upper[k]) for k in near]

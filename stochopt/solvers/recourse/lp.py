@@ -19,6 +19,8 @@ from stochopt.solvers.recourse.batch_simplex import BatchDualSimplex
 _LARGEST_TABLEAU = 150_000  # numbers; past this a dense pivot costs more than HiGHS's sparse one
 _FEWEST_TO_BATCH = 12  # LPs; fewer do not repay the inversion of the basis
 _STRAGGLERS = 2  # LPs left to the solver rather than pivoted on, since a step costs as much for few as for many
+_FAR_APART = 15  # mean pivots from one scenario to the next, past which its own basis repays a new factorisation
+_BASIS_BYTES = 2e8  # for all scenarios' own bases, which travel to the workers in every round
 _PAUSE = 15  # rounds without the batch simplex after one that it mostly failed: longer wastes less, and retries later
 
 
@@ -27,6 +29,7 @@ class WarmStart(NamedTuple):
 
     basis: Basis | None = None
     pause: int = 0  # rounds until the batch simplex is tried again
+    own_bases: tuple[Basis | None, ...] = ()  # each scenario's last basis, where a neighbour's is a poor start
 
 
 class Chunk(NamedTuple):
@@ -75,6 +78,8 @@ class RecourseLP:
         self._link_rows, self._link_cols = recourse.rows[link_at], recourse.cols[link_at]
         self._costs_vary = "cost" in program.changes and bool((program.changes["cost"].index >= shared).any())
         self.only_bounds_vary = not self._costs_vary and not len(self._own_at)
+        width, height = self.inner.width, self.inner.height
+        self.batched = self.only_bounds_vary and width * height > 0 and (width + height) * height <= _LARGEST_TABLEAU
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RecourseLP, (self.program,)
@@ -129,8 +134,7 @@ class RecourseLP:
         solver = self._solver()
         solver.restart(warm.basis)
         simplex, pause, basis = None, max(0, warm.pause - 1), None
-        small = inner.width * inner.height > 0 and (inner.width + inner.height) * inner.height <= _LARGEST_TABLEAU
-        if self.only_bounds_vary and small and count >= _FEWEST_TO_BATCH and not warm.pause:
+        if self.batched and count >= _FEWEST_TO_BATCH and not warm.pause:
             simplex = self.batch_simplex(lower.mean(axis=0), upper.mean(axis=0))
         if simplex is not None:
             basis = solver.basis()
@@ -141,6 +145,8 @@ class RecourseLP:
         varying = np.flatnonzero(
             ((lower[unsolved] != lower[unsolved[:1]]) | (upper[unsolved] != upper[unsolved[:1]])).any(axis=0)
         )
+        own_bases, pivots = list(warm.own_bases), 0
+        affordable = len(self.program) * lower.shape[1] <= _BASIS_BYTES
         for k in () if for_cuts and (values == np.inf).any() else unsolved.tolist():
             stop.checkpoint()
             self._load(solver, lower[k], upper[k], None if k == unsolved[0] else varying)
@@ -148,6 +154,8 @@ class RecourseLP:
                 solver.set_cost(costs[k])
             if len(self._own_at):
                 self._load_entries(solver, part.changes["entries"], k)
+            if own_bases and (own := own_bases[k]) is not None:
+                solver.set_basis(own)
             try:
                 outcome = solver.solve()
             except SolverError as error:
@@ -158,10 +166,16 @@ class RecourseLP:
                     duals[k] = solver.duals()
                 else:
                     points[k] = solver.values()
-                basis = basis or solver.basis()
+                basis = solver.basis() if basis is None else basis
+                if not own_bases and k != unsolved[0]:
+                    pivots += solver.iterations
+                    own_bases = [None] * count if affordable and pivots > _FAR_APART * max(k, 4) else []
+                if own_bases:
+                    own_bases[k] = solver.basis()
             elif for_cuts and outcome == "infeasible":
                 break
-        return LPSolutions(values, points, duals, WarmStart(basis or warm.basis, pause), simplex)
+        warm = WarmStart(warm.basis if basis is None else basis, pause, tuple(own_bases))
+        return LPSolutions(values, points, duals, warm, simplex)
 
     @property
     def most_pivots(self) -> int:
@@ -186,7 +200,9 @@ class RecourseLP:
             # A slack of -1e-8 is feasible to HiGHS, and under a huge penalty it is also a real gain.
             costs = np.abs(self.inner.cost[self.inner.cost != 0])
             tolerance = 1e-10 if len(costs) and costs.max() > 1e4 * costs.min() else 1e-7
-            self._local.solver = backends.load(self.inner, relax=True, presolve=False, tolerance=tolerance)
+            self._local.solver = backends.load(
+                self.inner, relax=True, presolve=False, subproblem=True, tolerance=tolerance
+            )
         return self._local.solver
 
     def _load(self, solver: Solver, lower: Floats, upper: Floats, varying: Ints | None) -> None:

@@ -36,6 +36,7 @@ class RecourseOracle:
         recourse_lp = RecourseLP(program)
         self._shared = Shared(recourse_lp)
         self.only_bounds_vary = recourse_lp.only_bounds_vary
+        self.batched = recourse_lp.batched
         # Chunks depend on the problem alone, so the numbers are the same for any number of workers.
         size = max(_SMALLEST_CHUNK, _CHUNK_NUMBERS // (1 + recourse_lp.inner.width + recourse_lp.inner.height))
         count = -(-len(program) // size)

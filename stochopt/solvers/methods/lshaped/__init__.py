@@ -5,7 +5,7 @@ cuts to one `master`.
 """
 
 from stochopt.solvers.methods.lshaped.algorithm import solve_lshaped
-from stochopt.solvers.methods.lshaped.scope import is_preferred, why_inexact
+from stochopt.solvers.methods.lshaped.scope import is_preferred
 from stochopt.solvers.methods.method import Method
 
-METHOD = Method(solve_lshaped, why_inexact, is_preferred)
+METHOD = Method(solve_lshaped, is_preferred, parallel=True)

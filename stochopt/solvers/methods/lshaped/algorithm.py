@@ -9,20 +9,30 @@ import numpy as np
 from stochopt import stop
 from stochopt.parallel.pool import Pool
 from stochopt.program import derived
+from stochopt.program.blocks import independent_blocks
 from stochopt.program.extensive import extensive_form
 from stochopt.program.linear import Floats, Linear
+from stochopt.program.transforms.tenders import Tenders
 from stochopt.program.twostage import Program
+from stochopt.solvers.methods.lshaped.leaves import LeafEvaluator
 from stochopt.solvers.methods.lshaped.master import Master
+from stochopt.solvers.methods.lshaped.scope import has_finite_leaves
+from stochopt.solvers.methods.lshaped.strengthening import strengthened
+from stochopt.solvers.methods.lshaped.tenders.tree import TenderTree
 from stochopt.solvers.methods.lshaped.tree import Tree
 from stochopt.solvers.methods.lshaped.trust_region import UnboundedRelaxation, solve_relaxation
 from stochopt.solvers.mip import solve_linear
 from stochopt.solvers.recourse.oracle import RecourseOracle
+from stochopt.solvers.recourse.split import SplitOracle
 from stochopt.solvers.state import SearchState, Status
 
 # Root gap at which branching starts. Looser for large samples, where a round of cuts is slow.
 _ROOT_GAP, _LARGE_SAMPLE_ROOT_GAP = 4e-3, 3e-2
 # Scenario groups in a tree's master. More give stronger cuts, but it is solved thousands of times.
 _TREE_GROUPS = 8
+_FEW_INTEGERS = 24  # up to this many, the tree is small, and quick nodes count for more than strong cuts
+_MOST_GROUPS = 500  # where a round of cuts is slow, each scenario gets its own cut, up to this many
+_MOST_BLOCKS = 64  # that get cuts of their own: each adds about a millisecond to a round
 # A large sample starts from the optimum of one scenario in this many. Fewer is quicker, and starts further off.
 _THINNING = 16
 _LARGE_SAMPLE = 30 * _THINNING  # below this, such a subsample is no better a guide than the mean scenario
@@ -41,19 +51,51 @@ def solve_lshaped(program: Program, state: SearchState, pool: Pool) -> Status | 
 
 
 def _solve(program: Program, state: SearchState, pool: Pool) -> None:
-    oracle = RecourseOracle(program, pool)
     if not program.first.integer.any() and not program.integer_recourse:
-        _solve_root(Master(program.first, _group_count(program), program.unit), oracle, state, pool)
-        return
-    master = Master(program.first, min(len(program), _TREE_GROUPS), program.unit)
-    tree = Tree(master, oracle, state)
+        return _solve_continuous(program, state, pool)
+    oracle = RecourseOracle(program, pool)
     # The root has a state of its own: its bound holds for the program, but its incumbent is fractional.
     root_gap = _ROOT_GAP if len(program) < _LARGE_SAMPLE else _LARGE_SAMPLE_ROOT_GAP
     root = SearchState(max(state.gap, root_gap), state.margin, lambda lower, _: state.update_bound(lower))
-    _solve_root(master, oracle, root, pool, tree.rounding.try_near)
+    if not has_finite_leaves(program):
+        master = Master(program.first, min(len(program), _TREE_GROUPS), program.unit)
+        _solve_root(master, oracle, root, pool)
+        state.update_bound(root.lower)
+        if root.x is not None:
+            TenderTree(master, oracle, state).search(root.x, root.lower)
+        return
+    cutter, groups = _cuts_for_tree(oracle)
+    master = Master(program.first, groups, program.unit)
+    tree = Tree(master, cutter, LeafEvaluator(oracle, state), state)
+    _solve_root(master, cutter, root, pool, tree.rounding.try_near)
     state.update_bound(root.lower)
     if root.x is not None:
-        tree.search(root.x)
+        tree.search(root.x, root.lower)
+
+
+def _solve_continuous(program: Program, state: SearchState, pool: Pool) -> None:
+    own = state
+    if tenders := Tenders.of(program):
+
+        def share(lower: float, upper: float) -> None:
+            if own.x is not None:
+                state.update_incumbent(tenders.invert(own.x), upper)
+            state.update_bound(own.lower)
+
+        program, own = tenders.apply(program), SearchState(state.gap, state.margin, share)
+    _solve_root(Master(program.first, _group_count(program), program.unit), RecourseOracle(program, pool), own, pool)
+
+
+def _cuts_for_tree(oracle: RecourseOracle) -> tuple[RecourseOracle, int]:
+    """Where a tree's cuts come from, and for how many groups. A large first stage is worth stronger, slower cuts."""
+    program, pool = oracle.program, oracle.pool
+    if (stronger := strengthened(program)) is not program:
+        return RecourseOracle(stronger, pool), min(len(program), _MOST_GROUPS)
+    if program.first.integer.sum() <= _FEW_INTEGERS:
+        return oracle, min(len(program), _TREE_GROUPS)
+    if len(blocks := independent_blocks(program, _MOST_BLOCKS)) >= _TREE_GROUPS:
+        return SplitOracle(program, blocks, pool), len(blocks)
+    return oracle, min(len(program), _TREE_GROUPS * 3 if oracle.batched else _MOST_GROUPS)
 
 
 def _group_count(program: Program) -> int:
@@ -68,7 +110,7 @@ def _solve_root(
     state: SearchState,
     pool: Pool,
     on_start: Callable[[Floats], None] | None = None,
-) -> None:
+) -> float:
     """Add cuts until the master has the relaxation's optimum within the gap. `on_start` gets the starting point."""
     program = oracle.program
     start, radius = _starting_point(master, program, state, pool)
@@ -77,10 +119,10 @@ def _solve_root(
         start, radius = _relaxed_optimum(any_point), _RADIUS_FROM_ANYWHERE
     if start is None:
         state.update_bound(math.inf)
-        return
+        return radius
     if on_start:
         on_start(start)
-    solve_relaxation(master, oracle, start, radius, state, lambda: unbounded_ray(program, pool) is not None)
+    return solve_relaxation(master, oracle, start, radius, state, lambda: unbounded_ray(program, pool) is not None)
 
 
 def _starting_point(master: Master, program: Program, state: SearchState, pool: Pool) -> tuple[Floats | None, float]:
@@ -91,11 +133,11 @@ def _starting_point(master: Master, program: Program, state: SearchState, pool: 
     subsample, rough = derived.thinned(program, _THINNING), SearchState(max(state.gap, 1e-4), state.margin)
     small = Master(program.first, min(master.groups, _group_count(subsample)), program.unit)
     try:
-        _solve_root(small, RecourseOracle(subsample, pool), rough, pool)
+        radius = _solve_root(small, RecourseOracle(subsample, pool), rough, pool)
     except UnboundedRelaxation:
         return None, _RADIUS_FROM_ANYWHERE
     master.add_feasibility_cuts(small.feasibility_cuts())  # these hold for the whole sample; optimality cuts do not
-    return rough.x, _RADIUS_FROM_SUBSAMPLE
+    return rough.x, min(max(_RADIUS_FROM_SUBSAMPLE, radius / math.sqrt(_THINNING)), _RADIUS_FROM_MEAN)
 
 
 def _relaxed_optimum(linear: Linear) -> Floats | None:

@@ -76,6 +76,10 @@ class Master:
         """Whether every group has a cut, without which the master's values are no lower bounds."""
         return bool(self._estimated.all())
 
+    @property
+    def cut_count(self) -> int:
+        return len(self._group)
+
     def feasibility_cuts(self) -> list[FeasibilityCut]:
         return [FeasibilityCut(self._slopes[i], self._intercepts[i]) for i in np.flatnonzero(self._group < 0)]
 
@@ -111,12 +115,14 @@ class Master:
         self._group = np.concatenate([self._group, group])
         self._load(np.arange(len(self._group) - len(group), len(self._group)))
 
-    def _rows(self, which: Ints) -> tuple[Floats, Floats]:
-        """These cuts' coefficients and lower limits. One from a far costlier point than the best is scaled down."""
-        rows = np.hstack([-self._slopes[which], self._group[which, None] == np.arange(self.groups)])
+    def _rows(self, which: Ints) -> tuple[Floats, Floats, Ints]:
+        """These cuts' coefficients, lower limits and columns. One from a far costlier point is scaled down."""
+        rows = np.hstack([-self._slopes[which], self._group[which, None] >= 0])
+        columns = np.tile(np.arange(rows.shape[1]), (len(which), 1))
+        columns[:, -1] += self._group[which]
         size = np.maximum(np.abs(rows).max(axis=1, initial=0.0), np.abs(self._intercepts[which]))
         divisor = np.where(self._group[which] < 0, 1.0, np.clip(size / _LARGEST_CUT, 1.0, _LARGEST_CUT))
-        return rows / divisor[:, None], self._intercepts[which] / divisor
+        return rows / divisor[:, None], self._intercepts[which] / divisor, columns
 
     def _load(self, which: Ints) -> None:
         if len(which):
@@ -163,21 +169,37 @@ class Master:
             del self._boxes[next(iter(self._boxes))]
         return MasterSolution(*box.best(self._slopes, self._intercepts, self._group, self._scale))
 
+    def estimates(self, points: Floats) -> Floats:
+        """Each group's θ at each of these points, one to a row; inf where a feasibility cut removes the point."""
+        order = np.argsort(self._group, kind="stable")
+        groups, starts = np.unique(self._group[order], return_index=True)
+        levels = np.maximum.reduceat(self._slopes[order] @ points.T + self._intercepts[order, None], starts).T
+        return levels if groups[0] >= 0 else np.where(levels[:, :1] > 1e-7, np.inf, levels[:, 1:])
+
+    def values(self, points: Floats) -> Floats:
+        """A lower bound on the cost of each of these points. Every group must have a cut."""
+        return points @ self.first.cost + self.first.offset + self._scale * self.estimates(points).sum(axis=1)
+
     def as_mip(self) -> Linear:
         """With every cut so far, and with the first stage's integrality."""
         first, free = self.first, np.full(self.groups, np.inf)
-        cuts, limits = self._rows(np.arange(len(self._group)))
+        cuts, limits, columns = self._rows(np.arange(len(self._group)))
         rows, cols = np.nonzero(cuts)
+        # A lower bound on θ lets the solver tighten the cuts' coefficients.
+        with np.errstate(invalid="ignore"):
+            terms = np.where(self._slopes == 0, 0.0, np.minimum(self._slopes * first.lower, self._slopes * first.upper))
+        floor = np.full(self.groups + 1, -np.inf)
+        np.maximum.at(floor, self._group, terms.sum(axis=1) + self._intercepts)
         return replace(
             first,
             cost=np.concatenate([first.cost, np.full(self.groups, self._scale)]),
-            lower=np.concatenate([first.lower, -free]),
+            lower=np.concatenate([first.lower, floor[:-1]]),
             upper=np.concatenate([first.upper, free]),
             integer=np.concatenate([first.integer, np.zeros(self.groups, dtype=bool)]),
             row_lower=np.concatenate([first.row_lower, limits]),
             row_upper=np.concatenate([first.row_upper, np.full(len(cuts), np.inf)]),
             rows=np.concatenate([first.rows, first.height + rows]),
-            cols=np.concatenate([first.cols, cols]),
+            cols=np.concatenate([first.cols, columns[rows, cols]]),
             entries=np.concatenate([first.entries, cuts[rows, cols]]),
         )
 

@@ -5,9 +5,13 @@ branching cannot.
 """
 
 import math
+import time
+
+import numpy as np
 
 from stochopt import stop
 from stochopt.program.linear import Floats
+from stochopt.solvers.methods.lshaped.local_search import LocalSearch
 from stochopt.solvers.methods.lshaped.master import Master
 from stochopt.solvers.mip import solve_linear
 from stochopt.solvers.recourse.oracle import RecourseOracle
@@ -18,18 +22,24 @@ _POINTS_A_ROUND = 5  # of the master's incumbents that get cuts: more make for f
 _MASTER_GAP_SHARE = 0.25
 
 
-def solve_by_master_mips(master: Master, oracle: RecourseOracle, state: SearchState) -> None:
+def solve_by_master_mips(master: Master, oracle: RecourseOracle, local: LocalSearch, state: SearchState) -> None:
     first = master.first
     incumbents: list[Floats] = []
 
     def collect(_lower: float, _upper: float, x: Floats | None) -> None:
         incumbents.extend([] if x is None else [x])
 
-    share = _MASTER_GAP_SHARE
+    share, mip_seconds = _MASTER_GAP_SHARE, 0.0
     while not state.converged:
+        _descend(local, state, mip_seconds)
         incumbents.clear()
         gap = (state.upper - state.lower) / abs(state.upper) if 0 < abs(state.upper) < math.inf else 0.01
-        found = solve_linear(master.as_mip(), share * min(gap, 0.05), callback=collect)
+        start = None if state.x is None else np.append(state.x, master.estimates(state.x[None]))
+        aim, started = "both" if start is None else "bound", time.monotonic()
+        found = solve_linear(
+            master.as_mip(), max(share * min(gap, 0.05), state.gap / 2), callback=collect, start=start, aim=aim
+        )
+        mip_seconds = time.monotonic() - started
         state.update_bound(min(found.lower, state.upper))
         added = False
         for point in [] if found.x is None else [found.x, *incumbents[-2:-_POINTS_A_ROUND:-1]]:
@@ -43,3 +53,12 @@ def solve_by_master_mips(master: Master, oracle: RecourseOracle, state: SearchSt
             if not share:
                 return
             share = 0.0
+
+
+def _descend(local: LocalSearch, state: SearchState, seconds: float) -> None:
+    """Cuts around the incumbent save whole rounds, so they are worth as long as the last master took."""
+    if state.x is not None and not local.active:
+        local.start_from(state.x)
+    deadline = time.monotonic() + seconds
+    while local.active and time.monotonic() < deadline:
+        local.step()

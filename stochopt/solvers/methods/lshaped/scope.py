@@ -1,19 +1,16 @@
-"""Where the L-shaped method is exact, and where it is faster than the extensive form."""
+"""Which tree the L-shaped method needs, and where it is faster than the extensive form."""
 
 import math
-
-import numpy as np
 
 from stochopt.program.twostage import Program
 
 
-def why_inexact(program: Program) -> str | None:
-    """LP cuts cannot price integer recourse, so the tree must be able to enumerate the first stage."""
-    first = program.first
-    for j in np.flatnonzero(first.infinite_domain)[:1] if program.integer_recourse else ():
-        kind = "has no finite bounds" if first.integer[j] else "is continuous"
-        return f'the recourse has integer variables and the first-stage variable "{first.names[j]}" {kind}'
-    return None
+def has_finite_leaves(program: Program) -> bool:
+    """LP cuts cannot price integer recourse, so the tree must then be able to reach each first stage as a leaf."""
+    return (
+        not program.integer_recourse
+        or not (program.tail.neutral if program.tail else program).first.infinite_domain.any()
+    )
 
 
 def is_preferred(program: Program, scenarios: int) -> bool:
@@ -22,6 +19,8 @@ def is_preferred(program: Program, scenarios: int) -> bool:
     entries, integers = scenarios * len(program.recourse.entries), int(first.integer.sum())
     if entries >= 2_000_000 and scenarios >= 10:
         return True
+    if not has_finite_leaves(program):
+        return scenarios >= 100
     if not integers:
         return scenarios >= 700 or (scenarios >= 100 and entries >= 50_000)
     if program.integer_recourse and first.log_size / math.log(2) > max(30, integers) + 1e-9:

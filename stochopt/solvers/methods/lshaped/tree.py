@@ -14,7 +14,9 @@ import numpy as np
 from stochopt import stop
 from stochopt.errors import NUMERICS, SolverError
 from stochopt.program.linear import Floats
+from stochopt.solvers.methods.lshaped.budget import Budget
 from stochopt.solvers.methods.lshaped.leaves import Leaf, LeafEvaluator
+from stochopt.solvers.methods.lshaped.local_search import LocalSearch
 from stochopt.solvers.methods.lshaped.master import Master
 from stochopt.solvers.methods.lshaped.master_loop import solve_by_master_mips
 from stochopt.solvers.methods.lshaped.pseudocosts import DOWN, UP, Branching, PseudoCosts
@@ -36,23 +38,25 @@ class _Box:
 
 
 class Tree:
-    """Chooses, bounds, prunes and branches on nodes. Cuts, leaves, pseudo-costs and the heuristic are its parts."""
+    """Chooses, bounds, prunes and branches on nodes. Cuts, leaves, pseudo-costs and heuristics are its parts."""
 
-    def __init__(self, master: Master, oracle: RecourseOracle, state: SearchState) -> None:
-        self._master, self._oracle, self._state = master, oracle, state
+    def __init__(self, master: Master, oracle: RecourseOracle, leaves: LeafEvaluator, state: SearchState) -> None:
+        self._master, self._oracle, self._leaves, self._state = master, oracle, leaves, state
         self._first, self._integer_recourse = master.first, oracle.program.integer_recourse
         self._separator = Separator(master, oracle)
-        self._leaves = LeafEvaluator(oracle, state)
         self._pseudocosts = PseudoCosts(master.first.width)
-        self.rounding = Rounding(master.first, self._leaves, state)
+        self.rounding = Rounding(master.first, leaves, state)
+        self._local = LocalSearch(master, self._separator, leaves if self._integer_recourse else None, state)
+        self._budget = Budget()
         self._open: list[tuple[float, int, _Box | Leaf]] = []  # a heap by bound, the newest first among equals
         self._order = count()
+        self._points = 0  # integer points that the tree has cut at
         self._closed_bound = math.inf  # the least among closed nodes, which may be a gap below the incumbent's cost
 
-    def search(self, root_point: Floats) -> None:
+    def search(self, root_point: Floats, root_bound: float) -> None:
         state = self._state
         self._separator.centre_on(root_point)
-        self._push(state.lower, _Box(self._first.lower, self._first.upper))
+        self._push(root_bound, _Box(self._first.lower, self._first.upper))
         self.rounding.try_near(root_point, improve=math.isfinite(stop.current().seconds_left))
         while self._open:
             bound, _, node = heapq.heappop(self._open)
@@ -61,22 +65,32 @@ class Tree:
                 return
             stop.checkpoint()
             if self._mostly_branching:
-                return solve_by_master_mips(self._master, self._oracle, state)
-            if isinstance(node, _Box):
-                self._process(bound, node)
-            else:
+                return solve_by_master_mips(self._master, self._oracle, self._local, state)
+            if isinstance(node, Leaf):
                 bound, finished = self._leaves.step(node)
                 if finished:
                     self._close(bound)
                 else:
                     self._push(bound, node)
+            elif self._budget.available:
+                with self._budget.spending():
+                    self._look_for_incumbents(bound, node)
+            else:
+                self._process(bound, node, dive=False)
         state.update_bound(min(self._closed_bound, state.upper))
+
+    def _look_for_incumbents(self, bound: float, box: _Box) -> None:
+        """Go on with the local search, or dive from this node to a new point to start it from."""
+        if self._local.active:
+            self._push(bound, box)
+            self._local.step()
+        else:
+            self._process(bound, box, dive=True)
 
     @property
     def _mostly_branching(self) -> bool:
         """Whether the first stage is a hard MIP in its own right, and the master loop can take over."""
-        points = 10 + len(self._separator.exhausted)
-        return not self._integer_recourse and self._pseudocosts.branchings > _BRANCHINGS_A_POINT * points
+        return not self._integer_recourse and self._pseudocosts.branchings > _BRANCHINGS_A_POINT * (10 + self._points)
 
     def _push(self, bound: float, node: _Box | Leaf) -> None:
         if self._state.can_prune(bound):
@@ -87,7 +101,7 @@ class Tree:
     def _close(self, bound: float) -> None:
         self._closed_bound = min(self._closed_bound, bound)
 
-    def _process(self, bound: float, box: _Box) -> None:
+    def _process(self, bound: float, box: _Box, dive: bool) -> None:
         """Solve the master in a box, and cut at its optimum, until the box is pruned, split or overtaken."""
         while not self._mostly_branching:
             stop.checkpoint()
@@ -96,14 +110,16 @@ class Tree:
                 break
             x = self._first.tidy(point)
             distance = np.abs(point - x)
-            diving = self._state.x is None  # until there is an incumbent, finding one comes first
+            diving = dive or self._state.x is None  # until there is an incumbent, finding one comes first
             if distance.max(initial=0.0) > 1e-6 or (distance.any() and not self._first.admits(x, 1e-7)):
                 box, farther = self._branch(bound, box, point, distance)
                 self._push(bound, farther)
                 if not diving:
                     break
-            elif x.tobytes() in self._separator.exhausted:
-                return self._split_off(bound, box, x)
+            elif (final := self._separator.final_bound(x)) is not None:
+                return self._split_off(bound, box, x, final)
+            elif dive and self._local.start_from(x):
+                break
             elif not diving and self._open and bound > self._open[0][0]:
                 break  # cuts are slow, so they go to the most promising node
             elif diving or not self._separator.cut_beside(x):
@@ -130,13 +146,14 @@ class Tree:
 
     def _evaluate(self, x: Floats) -> None:
         """Cut at an integer point, and let it compete with the incumbent."""
+        self._points += 1
         relaxed_cost = self._separator.cut_at(x)
         if not self._integer_recourse:
             self._state.update_incumbent(x, relaxed_cost)
         elif self._state.x is None and relaxed_cost < math.inf:
             self._leaves.start(x)
 
-    def _split_off(self, bound: float, box: _Box, x: Floats) -> None:
+    def _split_off(self, bound: float, box: _Box, x: Floats, final: float) -> None:
         """No cut removes x, so split the box into x's integer values and the rest."""
         lower, upper = box.lower, box.upper
         free = np.flatnonzero(self._first.integer & (lower < upper)).tolist()
@@ -147,7 +164,7 @@ class Tree:
                 self._push(bound, _Box(_with(lower, j, x[j] + 1), upper))
             lower, upper = _with(lower, j, x[j]), _with(upper, j, x[j])
         if self._integer_recourse:
-            self._push(max(bound, self._separator.exhausted[x.tobytes()]), self._leaves.leaf_at(x))
+            self._push(max(bound, final), self._leaves.leaf_at(x))
         elif free:
             self._push(bound, _Box(lower, upper))
         elif (lower < upper).any():

@@ -11,7 +11,7 @@ import numpy as np
 
 from stochopt import stop
 from stochopt.errors import NUMERICS, SolverError
-from stochopt.program.linear import Floats, Linear
+from stochopt.program.linear import Bools, Floats, Linear
 from stochopt.solvers.methods.lshaped.master import Master, MasterSolution
 from stochopt.solvers.recourse.oracle import RecourseOracle
 from stochopt.solvers.state import SearchState
@@ -27,17 +27,26 @@ class UnboundedRelaxation(Exception):
 
 
 class _TrustRegion:
-    """A box around the best point. Its radius is a share of each variable's size at the start."""
+    """A box around the best point. Its radius is a share of each variable's size at the start.
 
-    def __init__(self, first: Linear, centre: Floats, radius: float) -> None:
+    Only the `linked` variables, which are in the recourse's rows, need the box: the master is exact in the others.
+    """
+
+    def __init__(self, first: Linear, centre: Floats, radius: float, linked: Bools) -> None:
         typical = np.abs(centre[centre != 0]).mean() if centre.any() else 1.0
         size = np.maximum(np.abs(centre), np.where(first.integer, max(typical, 1.0), typical))
-        self._first, self._size = first, np.minimum(size, first.upper - first.lower)
+        self._first, self._every_size = first, np.minimum(size, first.upper - first.lower)
+        self._size = np.where(linked, self._every_size, np.inf)
         self._centre, self.radius, self._null_steps = centre, radius, 0
 
     def box(self) -> tuple[Floats, Floats]:
         reach = self.radius * self._size
         return np.maximum(self._first.lower, self._centre - reach), np.minimum(self._first.upper, self._centre + reach)
+
+    def enclose_all(self) -> bool:
+        """Put every variable in the box. Returns whether any was outside."""
+        outside, self._size = bool(np.isinf(self._size).any()), self._every_size
+        return outside
 
     def serious_step(self, x: Floats, gain: float, predicted: float) -> None:
         """Move to a better point, and grow if the box held back a step that the master predicted well."""
@@ -60,9 +69,10 @@ def solve_relaxation(
     radius: float,
     state: SearchState,
     has_ray: Callable[[], bool],
-) -> None:
-    """Work until the relaxation's `state` converges, or prove it infeasible."""
-    first, region = master.first, _TrustRegion(master.first, start, radius)
+) -> float:
+    """Work until the relaxation's `state` converges, or prove it infeasible. Returns the last radius."""
+    first = master.first
+    region = _TrustRegion(first, start, radius, np.isin(np.arange(first.width), oracle.program.recourse.cols))
     x, predicted, rounds = start, math.inf, 0  # `predicted` is the gain that the master expects from x
     ray_ruled_out = False
     cut_off: set[bytes] = set()
@@ -72,6 +82,7 @@ def solve_relaxation(
         cuts = oracle.cuts(x, master.groups)
         if cuts.unbounded:
             raise UnboundedRelaxation
+        radius_used = region.radius
         added, gain = master.add_cuts(x, cuts), -math.inf
         if cuts.infeasible:
             if x.tobytes() in cut_off:
@@ -88,6 +99,8 @@ def solve_relaxation(
         unboxed: MasterSolution | None = None
         while True:
             boxed = master.solve(*region.box())
+            if boxed.value == -math.inf and region.enclose_all():
+                continue
             predicted = state.upper - boxed.value if boxed.value < math.inf else 0.0
             exhausted = boxed.value == math.inf or state.can_prune(boxed.value - predicted)
             far = region.radius > _SUSPECT_RADIUS
@@ -96,7 +109,7 @@ def solve_relaxation(
                 if master.gives_bounds or unboxed.value == math.inf:
                     state.update_bound(unboxed.value)
                 if state.converged or (stalled and unboxed.value > -math.inf):
-                    return
+                    return radius_used
             if unboxed is not None and unboxed.value == -math.inf and far and not ray_ruled_out:
                 if has_ray():
                     raise UnboundedRelaxation

@@ -1,0 +1,76 @@
+"""A small integer recourse, solved by listing its solutions once and looking them up."""
+
+import numpy as np
+
+from stochopt.program.linear import Floats
+from stochopt.program.twostage import Program
+
+_MOST_POINTS = 2048  # past this, a lookup takes longer than branch and bound
+_MOST_NUMBERS = 150_000_000  # scenarios times points times rows, which bounds the memory
+_FEASIBLE = 1e-7
+
+
+class RecourseTable:
+    """For each scenario, the solutions from the cheapest on, and the room that each leaves in every linked row."""
+
+    def __init__(self, program: Program, points: Floats) -> None:
+        recourse, shared = program.recourse, program.first.width
+        own, entries = recourse.cols >= shared, program.dense("entries")
+        lower, upper = (program.dense(side)[:, shared:] for side in ("lower", "upper"))
+        cost = program.dense("cost")[:, shared:] @ points.T + program.dense("offset")
+        for j in range(points.shape[1]) if {"lower", "upper"} & program.changes.keys() else ():
+            cost[(points[:, j] < lower[:, j, None]) | (points[:, j] > upper[:, j, None])] = np.inf
+        needs = []  # each: the linking columns, their coefficients, and the least that their sum must be
+        for i in range(recourse.height):
+            mine, linking = own & (recourse.rows == i), ~own & (recourse.rows == i)
+            activity = entries[:, mine] @ points[:, recourse.cols[mine] - shared].T
+            for sign, field in ((1.0, "row_lower"), (-1.0, "row_upper")):
+                need = sign * (program.dense(field)[:, i, None] - activity) - _FEASIBLE
+                if not linking.any():
+                    cost[need > 0] = np.inf
+                elif np.isfinite(need).any():
+                    needs.append((recourse.cols[linking], sign * entries[:, linking], need))
+        order = np.argsort(cost, axis=1, kind="stable")
+        self._cost = np.take_along_axis(cost, order, axis=1)
+        self._needs = [(cols, link, np.take_along_axis(need, order, axis=1)) for cols, link, need in needs]
+
+    @classmethod
+    def of(cls, program: Program) -> "RecourseTable | None":
+        """None unless the recourse has few solutions."""
+        points = _solutions(program)
+        if points is None or len(program) * len(points) * (1 + program.recourse.height) > _MOST_NUMBERS:
+            return None
+        return cls(program, points)
+
+    def costs(self, x: Floats) -> Floats:
+        """Each scenario's recourse cost, less that of the first stage's columns. x may hold infinities."""
+        feasible = np.ones(self._cost.shape, dtype=bool)
+        for cols, link, need in self._needs:
+            with np.errstate(invalid="ignore"):
+                feasible &= need <= np.where(link == 0, 0.0, link * x[cols]).sum(axis=1)[:, None]
+        each, best = np.arange(len(feasible)), feasible.argmax(axis=1)
+        return np.where(feasible[each, best], self._cost[each, best], np.inf)
+
+
+def _solutions(program: Program) -> Floats | None:
+    """The integer points that the certain, unlinked rows allow. They grow a variable at a time."""
+    recourse, shared = program.recourse, program.first.width
+    lower, upper = program.extremes("lower")[0][shared:], program.extremes("upper")[1][shared:]
+    if not (recourse.integer[shared:] | (lower == upper)).all() or not 0 < len(lower) <= 200:
+        return None
+    if not (upper - lower < _MOST_POINTS).all() or recourse.height > 200:
+        return None
+    least, most = program.extremes("entries")
+    rows = np.setdiff1d(np.arange(recourse.height), recourse.rows[(recourse.cols < shared) | (least != most)])
+    matrix = recourse.matrix[rows][:, shared:].toarray()
+    low, high = program.extremes("row_lower")[0][rows], program.extremes("row_upper")[1][rows]
+    points = np.zeros((1, 0))
+    for j in range(len(lower)):
+        values = np.arange(lower[j], upper[j] + 0.5)
+        points = np.column_stack([np.repeat(points, len(values), axis=0), np.tile(values, len(points))])
+        activity, rest = points @ matrix[:, : j + 1].T, matrix[:, j + 1 :] * np.array([lower, upper])[:, None, j + 1 :]
+        reaches = activity + rest.max(axis=0).sum(axis=1) >= low - _FEASIBLE
+        points = points[(reaches & (activity + rest.min(axis=0).sum(axis=1) <= high + _FEASIBLE)).all(axis=1)]
+        if not 0 < len(points) <= _MOST_POINTS:
+            return None
+    return points
