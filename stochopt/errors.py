@@ -3,9 +3,13 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
 
 _NOT_THE_USER = ("stochopt", "contextlib", "functools")
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 NUMERICS = "The usual cause is numbers of very different sizes, such as a huge big-M or penalty: make it smaller."
 
 
@@ -55,10 +59,39 @@ class StochoptWarning(UserWarning):
 
 def warn(text: str) -> None:
     """A StochoptWarning at the user's own call. Python shows a warning once for each line that it points to."""
-    level, frame = 2, sys._getframe(1)
+    for collector in _collectors.get():
+        collector.append(text)
+    warnings.warn(text, StochoptWarning, users_frame()[1])
+
+
+def users_frame() -> tuple[FrameType, int]:
+    """The nearest caller outside this package, and its stack level as seen from the function that asks."""
+    level, frame = 1, sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
         level, frame = level + 1, frame.f_back
-    warnings.warn(text, StochoptWarning, level)
+    return frame, level
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The texts given to `warn` meanwhile, even those that Python's filters hide. They are issued as usual."""
+    texts: list[str] = []
+    token = _collectors.set((*_collectors.get(), texts))
+    try:
+        yield texts
+    finally:
+        _collectors.reset(token)
+
+
+@contextmanager
+def muted_warnings() -> Iterator[None]:
+    """Our warnings are neither issued nor collected."""
+    token = _collectors.set(())
+    try:
+        with warnings.catch_warnings(action="ignore", category=StochoptWarning):
+            yield
+    finally:
+        _collectors.reset(token)
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

@@ -1,7 +1,6 @@
 """What a Problem holds, and the interface through which the rest of the package draws from it."""
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Real
@@ -9,7 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from stochopt.errors import OptionError, StochoptWarning, listing, warn
+from stochopt.errors import OptionError, listing, muted_warnings, warn
 from stochopt.program import memory
 from stochopt.program.linear import Ints, Linear
 from stochopt.program.slopes import Declaration, declared_slopes
@@ -87,7 +86,7 @@ class Instance:
         """The range of each number over every possible scenario. The example shows which ones a sampler sets."""
         if self.listed is not None:
             return Support.of_list(self.listed.program)
-        with warnings.catch_warnings(action="ignore", category=StochoptWarning):  # the ends are no real scenarios
+        with muted_warnings():  # the ends are no real scenarios
             return self.model.support(example, self.source.ends())
 
     def require_exact(self, task: str, fix: str) -> Sample:

@@ -9,6 +9,7 @@ from stochopt.instance import Instance, example_of
 from stochopt.program.slopes import Declaration
 from stochopt.scenarios.draws import Draws
 from stochopt.scenarios.sources import Scenarios, Source, as_source
+from stochopt.tracing import traced
 
 _LAST_INDEX = re.compile(r"\[(?:[^][]|\[[^][]*\])*\]$")
 
@@ -25,6 +26,7 @@ class Problem:
     reads the first stage again each time, so that must then stay as it is.
     """
 
+    @traced
     def __init__(
         self,
         first: Any,
@@ -41,6 +43,7 @@ class Problem:
         self._instance = Instance(compile_blocks(first, recourse), source, inflation, lipschitz, slopes)
 
     @classmethod
+    @traced
     def from_model(
         cls,
         model: Any,
@@ -60,12 +63,14 @@ class Problem:
         )
 
     @classmethod
+    @traced
     def from_scenario_creator(cls, creator: Callable[..., Any], names: Iterable[str], /, **kwargs: Any) -> "Problem":
         """Take a two-stage model written for mpi-sppy: `creator(name, **kwargs)` builds each scenario."""
         from stochopt.modeling.creator import from_creator
 
         return problem_of(Instance(*from_creator(creator, names, kwargs)), cls)
 
+    @traced
     def with_scenarios(self, scenarios: Any) -> "Problem":
         """The same model, and the same declarations, with another source of scenarios."""
         source = as_source(scenarios)
@@ -77,6 +82,7 @@ class Problem:
         instance.warn_if_stale()
         return problem_of(instance, type(self))
 
+    @traced
     def declaring(
         self, *, inflation: float | None = None, lipschitz: float | None = None, slopes: Declaration | None = None
     ) -> "Problem":

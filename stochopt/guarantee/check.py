@@ -65,7 +65,7 @@ def check(
         slopes=Frozen({names[j]: (float(low[j]), float(high[j])) for j in proved.known.nonzero()[0].tolist()}),
         slope_finding=slope_finding,
     )
-    return found if evidence.conditions else _with_sloped_constants(found, run.instance, evidence)
+    return run.stamped(found if evidence.conditions else _with_sloped_constants(found, run.instance, evidence))
 
 
 def _slope_finding(evidence: Evidence, sample: Sample, pool: Pool) -> Finding:

@@ -1,9 +1,11 @@
 """What every result can do."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from typing import Any, ClassVar, NoReturn, Protocol, Self, TypeVar
+
+from stochopt.results.provenance import Provenance
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -45,10 +47,18 @@ class Outputs(Protocol):
     def recourse_csv(self, scenarios: Iterable[Any], path: Path) -> None: ...
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """Prints as a summary, shows in a notebook, and saves to JSON and HTML."""
 
     _outputs: ClassVar[Outputs]
+    # None in a file of format version 1.
+    provenance: Provenance | None = field(default=None, kw_only=True, compare=False, metadata=TIMING)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those from reading the model and its data, and from the calls on that problem so far."""
+        return self.provenance.warnings if self.provenance else ()
 
     def __str__(self) -> str:
         return self._outputs.text(self)
@@ -74,6 +84,18 @@ class Record:
     def report(self, path: Path) -> None:
         """Write one HTML page that needs no other file and no network."""
         self._outputs.report(self, path)
+
+
+R = TypeVar("R", bound=Record)
+
+
+def with_provenance(record: R, provenance: Provenance | None) -> R:
+    """The records inside it get the same, for each can be saved by itself."""
+    parts = ((each.name, getattr(record, each.name)) for each in fields(record))
+    inner: dict[str, Any] = {
+        name: with_provenance(part, provenance) for name, part in parts if isinstance(part, Record)
+    }
+    return replace(record, provenance=provenance, **inner)
 
 
 def use_outputs(outputs: Outputs) -> None:

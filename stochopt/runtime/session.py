@@ -3,16 +3,22 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from stochopt import stop
+from stochopt.errors import collected_warnings
 from stochopt.instance import Instance
 from stochopt.parallel.pool import Pool
 from stochopt.parallel.tasks import one_blas_thread
 from stochopt.problem import Problem, instance_of
 from stochopt.progress import Progress
+from stochopt.results.record import Record, with_provenance
 from stochopt.runtime.options import whole
+from stochopt.runtime.provenance import provenance_of
 from stochopt.solvers import backends
+from stochopt.tracing import trace_of
+
+R = TypeVar("R", bound=Record)
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,12 @@ class Session:
     instance: Instance
     pool: Pool
     progress: Progress
+    problem: Problem
+    warnings: list[str]  # of this call
+
+    def stamped(self, record: R) -> R:
+        """The record with its provenance, as of now."""
+        return with_provenance(record, provenance_of(self.problem, self.warnings))
 
 
 @contextmanager
@@ -27,9 +39,11 @@ def session(
     problem: Problem, workers: int | None, executor: Any, progress: bool, seconds: float | None = None
 ) -> Iterator[Session]:
     """A stop that the call does not turn into a result is Ctrl-C, and is raised as such."""
-    instance = instance_of(problem)
+    with collected_warnings() as stale:
+        instance = instance_of(problem)
     workers = None if workers is None else whole("workers", workers, 1, 10_000)
     with (
+        collected_warnings() as warnings,
         stop.within(seconds) as limit,
         stop.on_interrupt(limit),
         one_blas_thread(),
@@ -37,7 +51,11 @@ def session(
         closing(Progress(progress)) as shown,
         Pool(workers, executor) as pool,
     ):
+        warnings += stale
         try:
-            yield Session(instance, pool, shown)
+            yield Session(instance, pool, shown, problem, warnings)
         except stop.Stopped:
             raise KeyboardInterrupt from None
+        finally:
+            kept = trace_of(problem).later_warnings
+            kept[:] = dict.fromkeys((*kept, *warnings[len(stale) :]))

@@ -80,7 +80,7 @@ def solve_in(
             result = _solve_sampled(run, options, seed, result, judged, start)
     except stop.Stopped:
         result = replace(result, explanation=_cut_short())
-    return replace(result, seconds=time.monotonic() - started)
+    return run.stamped(replace(result, seconds=time.monotonic() - started))
 
 
 def _solve_exact(run: Session, options: Options, result: Result, start: Floats | None) -> Result:

@@ -19,6 +19,7 @@ from stochopt.scenarios.labels import LabelError, by_label, is_data_array, is_pa
 from stochopt.scenarios.parameters import PROBABILITY, entry_name
 from stochopt.scenarios.probabilities import read_probabilities
 from stochopt.scenarios.randomness import RngAudit
+from stochopt.tracing import traced
 
 SAMPLINGS = ("iid", "lhs", "sobol")
 
@@ -186,6 +187,7 @@ class Independent(Marginals):
 class Scenarios(Source):
     """An explicit list of scenarios, equally likely unless `probabilities` are given, in order or by name."""
 
+    @traced
     def __init__(
         self,
         scenarios: Iterable[Any] | Draws,

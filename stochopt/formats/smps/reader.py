@@ -14,10 +14,12 @@ from stochopt.instance import Instance
 from stochopt.problem import Problem, problem_of
 from stochopt.program.slopes import Declaration
 from stochopt.scenarios.sources import Scenarios, Source
+from stochopt.tracing import traced
 
 _MOST_WARNINGS = 10
 
 
+@traced
 def read_smps(
     path: PathLike,
     *,

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from stochopt.errors import FormatError
+from stochopt.tracing import note_file
 
 T = TypeVar("T")
 
@@ -29,6 +30,7 @@ _SPELLINGS = str.maketrans("dD−", "ee-")  # Fortran's exponent and the typogra
 def read_lines(path: Path) -> list[str]:
     try:
         data = path.read_bytes()
+        note_file(path, data)
         if data.startswith(b"\x1f\x8b"):
             data = gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:

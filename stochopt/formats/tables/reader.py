@@ -14,8 +14,10 @@ from stochopt.formats.tables.pruning import without_summaries
 from stochopt.formats.tables.wide import read_wide
 from stochopt.formats.tables.workbook import read_workbook
 from stochopt.scenarios.sources import Scenarios
+from stochopt.tracing import note_file, traced
 
 
+@traced
 def read_scenarios(
     path_or_dataframe: Any, *, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None
 ) -> Scenarios:
@@ -66,6 +68,7 @@ def _load(path: str) -> bytes:
         with open(path, "rb") as stream:
             # A pipe has no size, so the read has a limit too.
             if os.fstat(stream.fileno()).st_size <= MAX_BYTES and len(data := stream.read(MAX_BYTES + 1)) <= MAX_BYTES:
+                note_file(path, data)
                 return data
     except (OSError, ValueError) as error:
         raise FormatError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from error

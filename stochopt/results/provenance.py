@@ -1,0 +1,21 @@
+"""What a result is about."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class File:
+    name: str  # relative to the working folder, if it is inside
+    sha256: str  # of the bytes that were read
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """The model and the data behind a result, when it was made, and the warnings on the way."""
+
+    model: str  # its size, in words
+    data: str  # the source of scenarios, in words
+    model_files: tuple[File, ...]
+    data_files: tuple[File, ...]
+    created: str  # ISO 8601, in local time with its offset
+    warnings: tuple[str, ...]

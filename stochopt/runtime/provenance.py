@@ -1,0 +1,35 @@
+"""Describe the problem that a call was given, for its result to carry."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from stochopt.problem import Problem
+from stochopt.results.provenance import Provenance
+from stochopt.scenarios.sources import Independent, Sampler, Scenarios, Source
+from stochopt.tracing import trace_of
+
+_MOST_WARNINGS = 30  # more would bury the result
+
+
+def provenance_of(problem: Problem, warnings: Iterable[str]) -> Provenance:
+    """`warnings` are those of the call itself."""
+    model, data, first = trace_of(problem), trace_of(problem.scenarios), problem._instance.first
+    every = list(dict.fromkeys((*model.warnings, *data.warnings, *model.later_warnings, *warnings)))
+    if len(every) > _MOST_WARNINGS + 1:
+        every[_MOST_WARNINGS:] = [f"There were {len(every) - _MOST_WARNINGS:,} more warnings."]
+    return Provenance(
+        model=f"{first.width:,} first-stage variable{'s' * (first.width != 1)}",
+        data=_described(problem.scenarios),
+        model_files=model.files or tuple(filter(None, [model.caller])),
+        data_files=data.files,
+        created=datetime.now().astimezone().isoformat(timespec="seconds"),
+        warnings=tuple(every),
+    )
+
+
+def _described(source: Source) -> str:
+    if isinstance(source, Scenarios):
+        return f"a list of {len(source):,} scenario{'s' * (len(source) != 1)}"
+    if isinstance(source, Sampler) and (name := getattr(source.function, "__name__", "")).isidentifier():
+        return f"the sampler {name}"
+    return "independent distributions" if isinstance(source, Independent) or source.audit is None else "a sampler"

@@ -1,0 +1,83 @@
+"""Remember the files that a problem or a list of scenarios came from, and the warnings that reading them gave."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar, cast
+
+from stochopt.errors import collected_warnings, users_frame
+from stochopt.results.provenance import File
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_files: ContextVar[list[File] | None] = ContextVar("files", default=None)
+
+
+@dataclass(frozen=True)
+class Trace:
+    files: tuple[File, ...] = ()
+    warnings: tuple[str, ...] = ()
+    caller: File | None = None  # the user's file that made it
+    # From calls on a problem. Scenarios are checked once, at first use, and later results must carry those warnings.
+    later_warnings: list[str] = field(default_factory=list)
+
+
+def trace_of(made: object) -> Trace:
+    return getattr(made, "_trace", None) or Trace()
+
+
+def traced(function: Callable[P, T]) -> Callable[P, T]:
+    """For whatever makes a Problem or Scenarios: an `__init__`, a reader, or a method that returns one or several.
+
+    What a method returns starts from the trace of its `self`.
+    """
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        files: list[File] = []
+        token = _files.set(files)
+        try:
+            with collected_warnings() as warnings:
+                returned: Any = function(*args, **kwargs)
+        finally:
+            _files.reset(token)
+        parent: Any = args[0] if args else None
+        before = trace_of(parent)
+        for made in returned if isinstance(returned, tuple) else [parent if returned is None else returned]:
+            same_data = getattr(made, "scenarios", None) is getattr(parent, "scenarios", None)
+            made._trace = Trace(
+                tuple(dict.fromkeys((*before.files, *trace_of(made).files, *files))),
+                (*before.warnings, *warnings),
+                before.caller or _calling_file(),
+                before.later_warnings if same_data else [],
+            )
+        return cast(T, returned)
+
+    return wrapper
+
+
+def note_file(path: str | os.PathLike[str], content: bytes) -> None:
+    """A reader calls this with each file that it reads."""
+    if (files := _files.get()) is not None:
+        files.append(_file(path, content))
+
+
+def _file(path: str | os.PathLike[str], content: bytes) -> File:
+    whole = Path(os.path.abspath(path))
+    name = whole.relative_to(Path.cwd()) if whole.is_relative_to(Path.cwd()) else whole
+    return File(os.fsencode(name).decode(errors="replace"), hashlib.sha256(content).hexdigest())
+
+
+def _calling_file() -> File | None:
+    """None in a notebook or at a prompt, where there is no file."""
+    path = users_frame()[0].f_globals.get("__file__")
+    with suppress(OSError):
+        if isinstance(path, str) and path.endswith(".py"):
+            return _file(path, Path(path).read_bytes())
+    return None
