@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: test test-all lint
+.PHONY: test test-all lint docs
 
 test: .venv/.test  ## The quick tests, which need nothing outside this folder
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
@@ -14,6 +14,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/.test  ## Rewrite the parts of the manual that are generated
+	$(BIN)/python -m scripts.command_reference
 
 .venv/.%: pyproject.toml
 	test -d .venv || $(PYTHON) -m venv .venv

@@ -11,6 +11,7 @@ import pytest
 import typer
 
 import stochopt as so
+from scripts import command_reference
 from stochopt.cli.main import app
 from tests.support import ROOT
 
@@ -59,10 +60,10 @@ def test_the_reference_has_every_public_signature():
             assert f"`{name}{inspect.Signature([p.replace(annotation=p.empty) for p in kept])}`" in text
 
 
-def test_the_reference_has_every_flag():
-    text = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
-    common = text[text.index("| With every MODEL") :]
+def test_the_command_reference_is_current():
+    text = command_reference.PAGE.read_text(encoding="utf-8")
+    assert text == command_reference.current_page(), "Run `make docs`, or `python -m scripts.command_reference`."
     for name, command in typer.main.get_command(app).commands.items():
-        row = next(line for line in text.splitlines() if line.startswith(f"| `{name} "))
-        flags = [parameter.opts[0] for parameter in command.params if parameter.opts[0].startswith("--")]
-        assert [flag for flag in flags if f"`{flag}" not in row + common] == []
+        assert f"\n## {name}\n" in text
+        for parameter in command.params:
+            assert parameter.help and (parameter.opts[0] in text or parameter.param_type_name == "argument")

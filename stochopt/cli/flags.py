@@ -24,20 +24,22 @@ Decimal = Annotated[str | None, Option(help='The table\'s decimal mark, "." or "
 Encoding = Annotated[str | None, Option(help="The table's encoding, if it is not Unicode.")]
 Maximize = Annotated[bool, Option("--maximize", "--maximise", help="Maximise an SMPS model that does not say so.")]
 Rescale = Annotated[bool, Option("--rescale", help="Rescale SMPS probabilities that do not sum to one.")]
-Inflation = Annotated[float | None, Option(help="Declare the inflation factor, lambda.")]
-Lipschitz = Annotated[float | None, Option(help="Declare the Lipschitz constant, Lambda.")]
+Inflation = Annotated[float | None, Option(help="Declare lambda: acting now saves at most this many times its cost.")]
+Lipschitz = Annotated[float | None, Option(help="Declare the Lipschitz constant Lambda, for a continuous first stage.")]
 Slopes = Annotated[str | None, Option(help='Declare slopes, as name=low:high pairs such as "order=-3:0 open=-90:0".')]
 
-Samples = Annotated[int | None, Option(help="The number of draws.")]
+Samples = Annotated[int | None, Option(help="How many scenarios to draw at random.")]
 Seed = Annotated[int | None, Option(help="Makes the draws repeatable. One is made and shown if you give none.")]
 Delta = Annotated[float | None, Option(help="The probability that the guarantee may fail. (default: 0.05)")]
 Reject = Annotated[str | None, Option(metavar="SHARE", help='The share of costliest draws to drop, or "auto".')]
 Repeats = Annotated[str | None, Option(metavar="COUNT", help='Solve this many samples and keep the best, or "auto".')]
 Beta = Annotated[float | None, Option(help="Rank draws for --reject to within this factor. (default: 1)")]
-Gap = Annotated[float | None, Option(help="The solver's relative gap.")]
+Gap = Annotated[float | None, Option(help="Stop a solve once its decision is within this share of its bound.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds, after which a solve returns its best so far.")]
-Method = Annotated[str | None, Option(help=f"auto, {' or '.join(METHODS)}. (default: auto)")]
-Sampling = Annotated[str | None, Option(help="iid, lhs or sobol. (default: iid)")]
+Method = Annotated[str | None, Option(help=f"How to solve: auto, {' or '.join(METHODS)}. (default: auto)")]
+Sampling = Annotated[
+    str | None, Option(help="iid for independent draws; lhs or sobol to spread them evenly. (default: iid)")
+]
 Confidence = Annotated[float | None, Option(help="The confidence of intervals. (default: 0.95)")]
 Replications = Annotated[int | None, Option(help="The number of fresh samples behind an interval.")]
 
@@ -46,4 +48,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Das
 Json = Annotated[bool, Option("--json", help="Print the result's fields as JSON, and nothing else.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="Save the result as versioned JSON.")]
 Report = Annotated[Path | None, Option(help="Write a self-contained HTML report.")]
-Progress = Annotated[bool | None, Option("--progress/--no-progress", help="(default: only on a terminal)")]
+Progress = Annotated[
+    bool | None,
+    Option("--progress/--no-progress", help="Show progress on standard error. (default: only on a terminal)"),
+]
