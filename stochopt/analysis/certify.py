@@ -11,7 +11,7 @@ from stochopt.guarantee.plan import make_plan
 from stochopt.problem import Problem
 from stochopt.program.linear import Floats
 from stochopt.results.analysis import Certificate
-from stochopt.runtime.decisions import vector
+from stochopt.runtime.decisions import named, vector
 from stochopt.runtime.options import Options, number, whole
 from stochopt.runtime.session import Session, session
 from stochopt.saa.attempt import Task, attempt
@@ -44,12 +44,14 @@ def certify(
 
     It needs none of the guarantee's assumptions, but is asymptotic, and blind to events too rare to be drawn.
     `gap` and `time_limit` apply to each replication's solve. Looser ones widen the interval and keep it valid.
+    Ctrl-C gives a certificate from the replications that were finished, if there are two.
     """
     options = Options(whole("samples", samples), gap=gap, time_limit=time_limit, method=method, sampling=sampling)
     replications, confidence = whole("replications", replications, 2, 100_000), number("confidence", confidence, 0, 1)
     seed = settle(seed)
     with session(problem, workers, executor, progress) as run:
-        return certify_in(run, vector(run.instance.first, decision), options, replications, confidence, seed)
+        x = vector(run.instance.first, decision)
+        return run.stamped(certify_in(run, x, options, replications, confidence, seed, fewest=2))
 
 
 def certify_in(
@@ -60,16 +62,19 @@ def certify_in(
     confidence: float,
     seed: int,
     look: int = 0,
+    fewest: int | None = None,
 ) -> Certificate:
-    """Each `look` has draws of its own."""
+    """Each `look` has draws of its own. If stopped, it raises, unless `fewest` replications are done."""
     run.progress.stage("Certifying")
     plan = make_plan(options, None)
     tasks = [draw(run.instance, options, plan, seed, Stream.CERTIFY, look, i)[1][0] for i in range(replications)]
-    found = run.pool.map(
+    found = run.pool.leading(
         _replicate,
         [(task, x, options.time_limit) for task in tasks],
         count=lambda n: run.progress.tell(f"{n} of {replications} replications"),
     )
+    if len(found) < (fewest or replications):
+        raise stop.Stopped
     least, costs, bounds = np.array(found).T
     with np.errstate(invalid="ignore"):
         gaps = np.nan_to_num(np.maximum(costs - bounds, 0.0), nan=math.inf, posinf=math.inf)
@@ -97,13 +102,16 @@ def certify_in(
             "alone, and not of whatever it was taken from."
         )
         explanation = f"{explanation} {listed}" if explanation else listed
+    if len(found) < replications:
+        kept = f"Interrupted: this rests on the first {len(found)} of {replications:,} replications."
+        explanation = f"{kept} Its limit allows for there being fewer. {explanation or ''}".rstrip()
     sign = tasks[0].program.sign
     return Certificate(
         gap=float(gaps.mean()),
         gap_high=float(gaps.mean()) + statistics.margin(gaps, confidence) if finite else math.inf,
         confidence=confidence,
         samples=plan.design.samples,
-        replications=replications,
+        replications=len(found),
         gaps=tuple(gaps.tolist()),
         cost=statistics.signed(
             statistics.enclosing(*(statistics.estimate(c, confidence) for c in (least, costs))), sign
@@ -114,6 +122,7 @@ def certify_in(
         sampling=options.sampling,
         seed=seed,
         explanation=explanation,
+        decision=named(run.instance.first, x),
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from stochopt.program.twostage import Program
 from stochopt.results.analysis import Comparison, Trials
 from stochopt.results.record import Frozen
 from stochopt.runtime.options import Options, whole
-from stochopt.runtime.session import session
+from stochopt.runtime.session import Session, session
 from stochopt.saa.attempt import Task, attempt, best_of
 from stochopt.saa.repetition import draw
 from stochopt.saa.solve import solve_in
@@ -25,6 +26,7 @@ from stochopt.solvers.gaps import Bracket
 from stochopt.solvers.recourse.evaluator import Evaluator
 
 _SOLVE_OPTIONS = ("delta", "reject", "repeats", "beta", "gap", "time_limit", "method", "sampling")
+_GRACE_SECONDS = 3.0  # after Ctrl-C, to evaluate the finished trials: longer keeps more, and keeps the user waiting
 
 
 def compare(
@@ -41,6 +43,7 @@ def compare(
     """For each sample size, solve `trials` samples and evaluate each decision exactly on the explicit list.
 
     `solve_options` apply to each trial. The optimum itself is solved with no gap and no time limit.
+    Ctrl-C gives the trials that were finished, if there are any.
     """
     if strangers := solve_options.keys() - _SOLVE_OPTIONS:
         raise OptionError(f"compare does not take {listing(sorted(strangers))}. It takes {listing(_SOLVE_OPTIONS)}.")
@@ -59,26 +62,58 @@ def compare(
         optimum = program.sign * exact.objective
         known: dict[bytes, Bracket] = {}
         shared, rows = Shared(program), []
-        for options in designs:
-            plan, _ = plan_ahead(run.instance, options, seed, run.pool)
-            size = plan.design.samples
-            run.progress.stage(f"Trials of {size:,} draws")
-            drawn = (draw(run.instance, options, plan, seed, Stream.COMPARE, size, i)[1] for i in range(trials))
-            limit = options.time_limit and options.time_limit / plan.design.repeats
-            work = [[replace(task, seconds=limit) for task in tasks] for tasks in drawn]
-            decisions = run.pool.map(_trial, work, count=lambda n: run.progress.tell(f"{n} of {trials}"))
-            new = {x.tobytes(): x for x in decisions if x is not None and x.tobytes() not in known}
-            known.update(zip(new, run.pool.map(_true_cost, list(new.values()), shared), strict=True))
-            costs = [math.inf if x is None else known[x.tobytes()].upper for x in decisions]
-            # Two evaluations of the same optimum can differ in their last digits.
-            costs = [optimum if abs(cost - optimum) <= 1e-9 * abs(optimum) else cost for cost in costs]
-            ratios = tuple(cost / optimum for cost in costs) if optimum > 0 else None
-            rows.append(Trials(size, ratios, tuple(cost - optimum for cost in costs)))
+        with suppress(stop.Stopped):
+            for options in designs:
+                stop.checkpoint()
+                size, decisions = _decide(run, options, trials, seed)
+                if costs := _true_costs(run, shared, decisions, known):
+                    rows.append(_row(size, costs, optimum))
+        if not rows:
+            raise stop.Stopped
+    notes = []
+    if (done := sum(len(row.differences) for row in rows)) < trials * len(designs):
+        notes.append(f"Interrupted: these are the first {done:,} of {trials * len(designs):,} trials.")
     if any(cost.open for cost in known.values()):
         text = "Some recourse MIPs did not close, so the ratios and differences are upper bounds."
-        warn(f"{text} A huge big-M is the usual cause.")
+        notes.append(f"{text} A huge big-M is the usual cause.")
+        warn(notes[-1])
     settings = Frozen({name: value for name, value in designs[0].settings().items() if name in _SOLVE_OPTIONS})
-    return Comparison(exact.objective, tuple(rows), trials, settings, program.maximise, seed)
+    explanation = " ".join(notes) or None
+    return run.stamped(Comparison(exact.objective, tuple(rows), trials, settings, program.maximise, seed, explanation))
+
+
+def _decide(run: Session, options: Options, trials: int, seed: int) -> tuple[int, list[Floats | None]]:
+    """The sample size, and the decision of each trial that was finished."""
+    plan, _ = plan_ahead(run.instance, options, seed, run.pool)
+    size = plan.design.samples
+    run.progress.stage(f"Trials of {size:,} draws")
+    drawn = (draw(run.instance, options, plan, seed, Stream.COMPARE, size, i)[1] for i in range(trials))
+    limit = options.time_limit and options.time_limit / plan.design.repeats
+    work = [[replace(task, seconds=limit) for task in tasks] for tasks in drawn]
+    return size, run.pool.leading(_trial, work, count=lambda n: run.progress.tell(f"{n} of {trials}"))
+
+
+def _true_costs(
+    run: Session, program: Shared, decisions: list[Floats | None], known: dict[bytes, Bracket]
+) -> list[float]:
+    """Of the leading decisions, which is all of them unless Ctrl-C comes. It adds to `known`."""
+    new = {x.tobytes(): x for x in decisions if x is not None and x.tobytes() not in known}
+    known.update(zip(new, run.pool.leading(_true_cost, list(new.values()), program), strict=False))
+    costs = []
+    with stop.obeying(stop.Stop(_GRACE_SECONDS)), suppress(stop.Stopped):
+        for x in decisions:
+            if x is not None and x.tobytes() not in known:
+                stop.checkpoint()
+                known[x.tobytes()] = _true_cost(program.value, x)
+            costs.append(math.inf if x is None else known[x.tobytes()].upper)
+    return costs
+
+
+def _row(size: int, costs: list[float], optimum: float) -> Trials:
+    # Two evaluations of the same optimum can differ in their last digits.
+    costs = [optimum if abs(cost - optimum) <= 1e-9 * abs(optimum) else cost for cost in costs]
+    ratios = tuple(cost / optimum for cost in costs) if optimum > 0 else None
+    return Trials(size, ratios, tuple(cost - optimum for cost in costs))
 
 
 def _trial(tasks: list[Task]) -> Floats | None:

@@ -1,4 +1,4 @@
-"""What a decision costs on scenarios that did not choose it."""
+"""What a decision costs on fresh draws or on a list."""
 
 import math
 from collections.abc import Iterable
@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from stochopt.analysis import statistics
+from stochopt.analysis.overlap import basis_of_list
 from stochopt.errors import OptionError, listing
 from stochopt.instance import Instance
 from stochopt.problem import Problem
 from stochopt.program.linear import Floats
-from stochopt.results.analysis import Evaluation
+from stochopt.results.analysis import Basis, Evaluation
 from stochopt.results.record import Estimate, Frozen
 from stochopt.runtime.decisions import named, vector
 from stochopt.runtime.options import number, whole
 from stochopt.runtime.session import Session, session
 from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, generator, settle
+from stochopt.scenarios.sources import Scenarios
 from stochopt.solvers.gaps import Bracket
 from stochopt.solvers.recourse.evaluator import Evaluator
 
@@ -68,7 +70,10 @@ def evaluate(
             found, low, high = (_mean(parts, list(map(np.subtract, *pair)), confidence) for pair in pairs)
         difference = statistics.signed(Estimate(found.mean, low.low, high.high), sign)
         notes.append(_open_gap("the other decision", [_mean(parts, side, confidence) for side in rival], sign))
-    return Evaluation(
+    basis: Basis = "exact" if exact else "fresh draws"
+    if isinstance(run.instance.source, Scenarios):
+        basis = basis_of_list(run.instance.source, run.provenance(), decision)
+    evaluation = Evaluation(
         decision=named(first, x),
         mean=mean.mean,
         low=mean.low,
@@ -86,7 +91,9 @@ def evaluate(
         sampling=sampling,
         seed=None if exact else seed,
         explanation=" ".join(filter(None, notes)) or None,
+        basis=basis,
     )
+    return run.stamped(evaluation)
 
 
 def _draw(instance: Instance, samples: int | None, sampling: str, seed: int) -> list[Sample]:

@@ -100,7 +100,8 @@ def value_of_information(
     if any(Bracket(low.mean(), high.mean()).wider_than(2 * options.gap) for low, high in pairs):
         note = "Some MIPs did not close to the gap asked for, so go by the intervals, which allow for that."
         explanation = f"{explanation} {note}" if explanation else note
-    return Information(
+    cost = statistics.signed(statistics.estimate(ours, level), sign)
+    information = Information(
         vss=None if plan is None else max(float((naive - ours).mean()), 0.0),
         evpi=max(float((ours - hindsight_high).mean()), 0.0),
         vss_interval=None if plan is None else spread(naive_low - ours, naive - best),
@@ -115,7 +116,9 @@ def value_of_information(
         maximise=sign < 0,
         seed=None if size is None else seed,
         explanation=explanation,
+        cost_interval=None if size is None else (cost.low, cost.high),
     )
+    return run.stamped(information)
 
 
 def _measure(

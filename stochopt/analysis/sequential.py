@@ -70,6 +70,7 @@ def solve_until(
             for look in looks:
                 best, met = look
         cause = "the time limit or an interrupt" if stop.current().due else "max_samples"
+    best = run.stamped(best)
     if best.decision is None:
         return best
     explanation = f"The tolerance of {target} was not reached before {cause}."

@@ -13,6 +13,7 @@ from stochopt.cli import flags
 from stochopt.cli.inputs import load_decision, number_or_auto
 from stochopt.cli.running import given
 from stochopt.errors import OptionError, listing
+from stochopt.guarantee.advice import without_advice
 from stochopt.guarantee.check import plan_for
 from stochopt.guarantee.formulas import paper_samples
 from stochopt.runtime.options import number, whole
@@ -78,12 +79,13 @@ def solve(
             size = min(result.samples or 0, _MOST_TO_CERTIFY)
             try:
                 found = so.certify(problem, result, **common | interval | given(samples=size, seed=result.seed))
-                result = replace(result, certificate=found)
+                result = replace(result, certificate=found, explanation=without_advice(result.explanation))
             except KeyboardInterrupt:
                 print("Interrupted: the decision is not certified.", file=sys.stderr)
         if prove and result.decision is not None:
             options = given(time_limit=time_limit, method=method, seed=result.seed) | interval | run
-            result = replace(result, proof=so.prove(problem, result, result.samples or 1, **options))
+            proof = so.prove(problem, result, result.samples or 1, **options)
+            result = replace(result, proof=proof, explanation=without_advice(result.explanation))
     if result.decision is not None:
         if decision_csv:
             result.to_csv(decision_csv)

@@ -5,6 +5,7 @@ from typing import Any
 
 from stochopt import stop
 from stochopt.errors import AssumptionError, OptionError, listing
+from stochopt.guarantee.advice import advice
 from stochopt.guarantee.assumptions import AssumptionChecker
 from stochopt.guarantee.formulas import Shape
 from stochopt.guarantee.plan import Plan, make_plan
@@ -53,6 +54,7 @@ def check(
         run.progress.stage("Checking the slopes")
         evidence = gather(run.instance, sample)
         slope_finding = _slope_finding(evidence, sample, run.pool)
+        instead = None if slope_finding.status == "refuted" else advice(run.instance, sample, evidence)
         stop.checkpoint()
     low, high = proved = evidence.derivation.slopes.signed(sample.program.sign)
     names = run.instance.first.names
@@ -64,6 +66,7 @@ def check(
         seed=seed if sample.size else None,
         slopes=Frozen({names[j]: (float(low[j]), float(high[j])) for j in proved.known.nonzero()[0].tolist()}),
         slope_finding=slope_finding,
+        advice=instead,
     )
     return run.stamped(found if evidence.conditions else _with_sloped_constants(found, run.instance, evidence))
 

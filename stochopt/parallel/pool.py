@@ -4,6 +4,7 @@ Tasks are pure: what one returns never depends on who ran it, or on what that wo
 between workers by timing, or after a crash, and the answer stays the same.
 """
 
+import itertools
 import pickle
 import threading
 import time
@@ -86,10 +87,24 @@ class Pool:
         count: Callable[[int], None] | None = None,
     ) -> list[Any]:
         """function(item), or function(shared.value, item), for each item in order. Raises Stopped if cut short."""
-        results = self.attempt(function, items, shared, count, take_part=self._executor is None)
+        results = self.leading(function, items, shared, count)
         if len(results) < len(items):
             raise stop.Stopped
-        return [results[i] for i in range(len(items))]
+        return results
+
+    def leading(
+        self,
+        function: Callable[..., Any],
+        items: Sequence[Any],
+        shared: Shared | None = None,
+        count: Callable[[int], None] | None = None,
+    ) -> list[Any]:
+        """As `map`, but if cut short, the results before the first that is missing.
+
+        Those after it are left out: they are the quick ones, and would bias a statistic.
+        """
+        results = self.attempt(function, items, shared, count, take_part=self._executor is None)
+        return [results[i] for i in itertools.takewhile(results.__contains__, range(len(items)))]
 
     def attempt(
         self,

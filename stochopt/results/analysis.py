@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from stochopt.results.record import Estimate, Record
+
+# What a cost is a mean over. "listed" is a list of which it is not known whether it chose the decision, and "exact"
+# is every outcome of a distribution.
+Basis = Literal["fresh draws", "held out", "in-sample", "partly in-sample", "listed", "exact"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +32,7 @@ class Evaluation(Record):
     sampling: str
     seed: int | None
     explanation: str | None
+    basis: Basis | None = None  # None in a file of format version 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +52,7 @@ class Certificate(Record):
     sampling: str
     seed: int
     explanation: str | None
+    decision: Mapping[str, float] | None = None  # None in a file of format version 1
 
 
 @dataclass(frozen=True)
@@ -64,10 +70,11 @@ class Comparison(Record):
 
     optimum: float
     rows: tuple[Trials, ...]
-    trials: int
+    trials: int  # as asked for; after Ctrl-C a row may hold fewer
     settings: Mapping[str, Any]
     maximise: bool
     seed: int
+    explanation: str | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,3 +95,4 @@ class Information(Record):
     maximise: bool
     seed: int | None
     explanation: str | None
+    cost_interval: tuple[float, float] | None = None  # of stochastic_cost, if it is sampled

@@ -41,6 +41,7 @@ class Check(Record):
     # Those that the model's structure proves, as (low, high) in the user's sense.
     slopes: Mapping[str, tuple[float, float]] = field(default_factory=Frozen)
     slope_finding: Finding | None = None  # with the declared ones; None in a file of format version 1
+    advice: str | None = None  # the strongest statement to ask for, other than the guarantee
 
     @property
     def findings(self) -> tuple[Finding, ...]:

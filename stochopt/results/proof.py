@@ -22,3 +22,4 @@ class Proof(Record):
     maximise: bool = False
     seed: int | None = None
     seconds: float = field(default=0.0, compare=False, metadata=TIMING)
+    cost_interval: tuple[float, float] | None = None  # Student's, on draws. It is no part of the proof.

@@ -15,6 +15,7 @@ class Provenance:
 
     model: str  # its size, in words
     data: str  # the source of scenarios, in words
+    listed: int | None  # how many scenarios, if they were given as a list
     model_files: tuple[File, ...]
     data_files: tuple[File, ...]
     created: str  # ISO 8601, in local time with its offset

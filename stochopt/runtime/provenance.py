@@ -20,6 +20,7 @@ def provenance_of(problem: Problem, warnings: Iterable[str]) -> Provenance:
     return Provenance(
         model=f"{first.width:,} first-stage variable{'s' * (first.width != 1)}",
         data=_described(problem.scenarios),
+        listed=len(problem.scenarios) if isinstance(problem.scenarios, Scenarios) else None,
         model_files=model.files or tuple(filter(None, [model.caller])),
         data_files=data.files,
         created=datetime.now().astimezone().isoformat(timespec="seconds"),

@@ -12,6 +12,7 @@ from stochopt.parallel.pool import Pool
 from stochopt.parallel.tasks import one_blas_thread
 from stochopt.problem import Problem, instance_of
 from stochopt.progress import Progress
+from stochopt.results.provenance import Provenance
 from stochopt.results.record import Record, with_provenance
 from stochopt.runtime.options import whole
 from stochopt.runtime.provenance import provenance_of
@@ -29,9 +30,12 @@ class Session:
     problem: Problem
     warnings: list[str]  # of this call
 
+    def provenance(self) -> Provenance:
+        return provenance_of(self.problem, self.warnings)
+
     def stamped(self, record: R) -> R:
         """The record with its provenance, as of now."""
-        return with_provenance(record, provenance_of(self.problem, self.warnings))
+        return with_provenance(record, self.provenance())
 
 
 @contextmanager

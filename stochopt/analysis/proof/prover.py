@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from stochopt import stop
+from stochopt.analysis import statistics
 from stochopt.analysis.proof.plan import Plan, Planner
 from stochopt.analysis.proof.tilted import Accuracy, Advantage, advantage
 from stochopt.errors import NUMERICS
 from stochopt.guarantee import gap_formulas as formulas
-from stochopt.guarantee.advice import SHORT_LIST
+from stochopt.guarantee.advice import SHORT_LIST, WIDE
 from stochopt.guarantee.plan import make_plan
 from stochopt.guarantee.premises import NEVER_NEGATIVE, sampler_fault
 from stochopt.guarantee.slopes.refutation import refute
@@ -64,9 +65,8 @@ def prove(
     options = Options(whole("samples", samples), time_limit=time_limit, method=method)
     confidence, seed = number("confidence", confidence, 0, 1), settle(seed)
     with session(problem, workers, executor, progress, options.time_limit) as run:
-        return Prover(run, method, seed, confidence).prove(
-            vector(run.instance.first, decision), samples, 1 - confidence
-        )
+        x = vector(run.instance.first, decision)
+        return run.stamped(Prover(run, method, seed, confidence).prove(x, samples, 1 - confidence))
 
 
 class Prover:
@@ -161,7 +161,8 @@ class Prover:
             yield self._refused(nothing, f"the decision {fault}, which refutes {what}. Add a slack or a bound.")
             return
         cost = program.total(x, costs.upper)
-        yield (proof := replace(proof, cost=program.sign * cost + 0.0))
+        interval = _cost_interval(sample, x, costs, self._confidence)
+        yield (proof := replace(proof, cost=program.sign * cost + 0.0, cost_interval=interval))
         accuracy = accuracy or Accuracy(_OF_GAP, _OF_COST * _size(program, x, costs))
         found = self._solve(program, plan.tilt, cost, accuracy)
         if found.rival is not None and (fault := self._refute_slopes(sample, [x, found.rival], most=2)):
@@ -222,8 +223,31 @@ def _concluded(proof: Proof, plan: Plan, sample: Sample, costs: Costs, found: Ad
         note = f"{samples:,} draws are too few for any ratio, or the decision is far from the optimum. Use more."
     elif note is None and gap == math.inf:
         note = "A limit in units of cost needs slopes, and bounds on the first stage. check shows the slopes."
+    elif note is None and not plan.inflation:
+        note = _why_wide(gap, plan.tilt, found, _size(program, plan.tilt.centre, costs))
     conditions = tuple(c for c in proof.conditions if c != NEVER_NEGATIVE or ratio < math.inf)
     return replace(proof, gap_high=_finite(gap), ratio=_finite(ratio), conditions=conditions, explanation=note)
+
+
+def _why_wide(gap: float, tilt: Tilt, found: Advantage, size: float) -> str | None:
+    """Where the limit is large, and mostly the margin for sampling error."""
+    margin = 0.0 if found.rival is None else float(tilt.rates @ np.abs(found.rival - tilt.centre))
+    if gap <= WIDE * size or margin <= gap / 2:
+        return None
+    return (
+        "This limit is wide, and mostly a margin for sampling error at the steepest slopes, so it does not show that "
+        "the decision is poor. Four times the draws halve the margin, and smaller penalties shrink it. certify gives "
+        "an approximate limit that does not depend on slopes."
+    )
+
+
+def _cost_interval(sample: Sample, x: Floats, costs: Costs, confidence: float) -> tuple[float, float] | None:
+    if (sample.size or 0) < 2:
+        return None
+    now, counts = sample.program.first.value(x), sample.counts.astype(float)
+    sides = (statistics.estimate(now + later, confidence, counts) for later in (costs.lower, costs.upper))
+    found = statistics.signed(statistics.enclosing(*sides), sample.program.sign)
+    return found.low, found.high
 
 
 def _solver_note(found: Advantage, tilted: bool) -> str | None:
