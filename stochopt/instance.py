@@ -24,10 +24,27 @@ _LARGE_SAMPLE = 20_000  # past this, a pilot costs less than drawing a sample th
 
 
 @runtime_checkable
-class _FromPyomo(Protocol):
-    """A model that was read from Pyomo components, which the user can go on changing."""
+class FromPyomo(Protocol):
+    """A model that was read from Pyomo, and can lead back there. A `draw` is a list of one scenario."""
 
-    def afresh(self) -> Model: ...
+    names: Any
+    placement: Any
+
+    def for_source(self, source: Source) -> Model: ...
+
+    def data(self, draws: Draws, i: int) -> Any:
+        """A scenario as the user's own code gets it."""
+
+    def dual_offsets(self, draw: Draws) -> dict[str, float]:
+        """What to add to the duals of the rows that were substituted into the objective, as a minimisation."""
+
+    def load_data(self, block: Any, draw: Draws) -> None:
+        """Give the Pyomo block that holds the recourse this scenario's data."""
+
+
+@runtime_checkable
+class _Watched(Protocol):
+    """A model that was read from components which the user can go on changing."""
 
     def changes(self, example: Callable[[], Draws]) -> list[str]: ...
 
@@ -54,11 +71,11 @@ class Instance:
         return self.model.first
 
     def with_source(self, source: Source) -> "Instance":
-        model = self.model.afresh() if isinstance(self.model, _FromPyomo) else self.model
+        model = self.model.for_source(source) if isinstance(self.model, FromPyomo) else self.model
         return Instance(model, source, self.inflation, self.lipschitz, self.slopes)
 
     def warn_if_stale(self) -> None:
-        if isinstance(self.model, _FromPyomo) and (changes := self.model.changes(lambda: example_of(self.source))):
+        if isinstance(self.model, _Watched) and (changes := self.model.changes(lambda: example_of(self.source))):
             warn(
                 f"The Pyomo model has changed since this Problem read it: {listing(changes, 4)}. "
                 "The Problem still holds the old model. Make it again to use the new one.",

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 from stochopt.analysis.outcomes import outcomes_for_report
-from stochopt.formats import saved, sheets
+from stochopt.formats import frames, saved, sheets
 from stochopt.formats.files import PathLike, check_target
 from stochopt.report import page, text
 from stochopt.results.result import Recourse, Result
@@ -34,6 +34,17 @@ class StandardOutputs:
 
     def decision_csv(self, decision: Mapping[str, float], path: PathLike) -> None:
         sheets.write_decision(decision, path)
+
+    def decision_frame(self, decision: Mapping[str, float], lookup: frames.Lookup | None) -> Any:
+        return frames.decision_frame(decision, lookup)
+
+    def recourse_frame(self, scenarios: Iterable[Recourse], lookup: frames.Lookup | None, duals: bool) -> Any:
+        return frames.recourse_frame(scenarios, lookup, duals)
+
+    def load_decision(self, decision: Mapping[str, float], model: Any) -> None:
+        from stochopt.modeling.loading import load
+
+        load(model, decision)
 
     def recourse_csv(self, scenarios: Iterable[Recourse], path: PathLike) -> None:
         sheets.write_recourse(scenarios, path)

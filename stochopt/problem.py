@@ -1,11 +1,15 @@
 """A model together with its source of scenarios."""
 
 import re
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from numbers import Integral
 from typing import Any
 
-from stochopt.errors import OptionError, listing, warn
+from stochopt.errors import ModelError, OptionError, listing, warn
 from stochopt.instance import Instance, example_of
+from stochopt.parallel import ambient
 from stochopt.program.slopes import Declaration
 from stochopt.scenarios.draws import Draws
 from stochopt.scenarios.sources import Scenarios, Source, as_source
@@ -25,6 +29,8 @@ class Problem:
     The blocks are read now and left as they were; later changes to them have no effect, and bring a warning. A rule
     reads the first stage again each time, so that must then stay as it is.
     """
+
+    _reading: tuple[int | None, Any, bool | None] = (None, None, None)  # how with_scenarios reads a function's models
 
     @traced
     def __init__(
@@ -64,11 +70,49 @@ class Problem:
 
     @classmethod
     @traced
+    def from_function(
+        cls,
+        build: Callable[[Any], Any],
+        first_stage: Iterable[str] | Callable[[Any], Any],
+        scenarios: Any,
+        *,
+        inflation: float | None = None,
+        lipschitz: float | None = None,
+        slopes: Declaration | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> "Problem":
+        """Take any model that a function builds: `build(scenario)` returns the whole Pyomo model for one scenario.
+
+        `first_stage` lists the names of the variables that are decided now, in which * matches anything; or it is a
+        function from the model to those variables. A list of scenarios is read now, with these `workers`, `executor`
+        and `progress`, which by default shows on a terminal. Fresh draws are read by the call that makes them.
+        """
+        from stochopt.modeling.functions.model import FunctionModel
+        from stochopt.modeling.functions.reader import Reader
+
+        if not callable(build) or hasattr(build, "ctype"):
+            raise ModelError(
+                f"build must be a function from a scenario to a Pyomo model; got {type(build).__name__}. "
+                "For a model that is already built, use Problem.from_model."
+            )
+        source = as_source(scenarios)
+        reader = Reader(build, list(first_stage) if isinstance(first_stage, Iterator) else first_stage)
+        with _reading(workers, executor, progress):
+            model = FunctionModel(reader, source)
+        problem = problem_of(Instance(model, source, inflation, lipschitz, slopes), cls)
+        problem._reading = workers, None, progress
+        return problem
+
+    @classmethod
+    @traced
     def from_scenario_creator(cls, creator: Callable[..., Any], names: Iterable[str], /, **kwargs: Any) -> "Problem":
         """Take a two-stage model written for mpi-sppy: `creator(name, **kwargs)` builds each scenario."""
         from stochopt.modeling.creator import from_creator
 
-        return problem_of(Instance(*from_creator(creator, names, kwargs)), cls)
+        with _reading():
+            return problem_of(Instance(*from_creator(creator, names, kwargs)), cls)
 
     @traced
     def with_scenarios(self, scenarios: Any) -> "Problem":
@@ -78,9 +122,10 @@ class Problem:
         # A Param with a value of its own would otherwise turn certain in silence.
         if self._instance.model.one_skeleton and (lost := [f'"{old[name]}"' for name in old if name not in new]):
             warn(f"The new scenarios do not set {listing(lost)}, as the old ones did.")
-        instance = self._instance.with_source(source)
+        with nullcontext() if self._instance.model.one_skeleton else _reading(*self._reading):
+            instance = self._instance.with_source(source)
         instance.warn_if_stale()
-        return problem_of(instance, type(self))
+        return self._like(instance)
 
     @traced
     def declaring(
@@ -90,7 +135,12 @@ class Problem:
         inflation = self.inflation if inflation is None else inflation
         lipschitz = self.lipschitz if lipschitz is None else lipschitz
         slopes = self.slopes if slopes is None else slopes
-        return problem_of(Instance(self._instance.model, self.scenarios, inflation, lipschitz, slopes), type(self))
+        return self._like(Instance(self._instance.model, self.scenarios, inflation, lipschitz, slopes))
+
+    def _like(self, instance: Instance) -> "Problem":
+        problem = problem_of(instance, type(self))
+        problem._reading = self._reading
+        return problem
 
     @property
     def scenarios(self) -> Source:
@@ -129,6 +179,19 @@ def instance_of(problem: Problem) -> Instance:
         raise OptionError(f"The first argument must be a stochopt.Problem; got {type(problem).__name__}.")
     problem._instance.warn_if_stale()
     return problem._instance
+
+
+@contextmanager
+def _reading(workers: int | None = None, executor: Any = None, progress: bool | None = None) -> Iterator[None]:
+    """Workers and progress for building scenarios' models. A command's own flags stand unless these are given."""
+    if workers is not None and (isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1):
+        raise OptionError(f"workers must be a whole number, 1 or more; got {workers!r}.")
+    if ambient.is_open() and workers is None and executor is None and progress is None:
+        yield
+        return
+    with ambient.opened(workers, executor, sys.stderr.isatty() if progress is None else progress) as (_, shown):
+        shown.stage("Reading the model")
+        yield
 
 
 def _names(example: Draws) -> dict[str, str]:

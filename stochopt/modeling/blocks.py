@@ -12,8 +12,10 @@ from stochopt import stop
 from stochopt.errors import ModelError, StochoptError, listing
 from stochopt.modeling.audit.scenario_data import Audit
 from stochopt.modeling.audit.snapshot import Snapshot
-from stochopt.modeling.compiled import IN_FIRST_STAGE, CompiledModel, first_stage, parameters_of
+from stochopt.modeling.compiled import IN_FIRST_STAGE, CompiledModel, Labels, first_stage, parameters_of
 from stochopt.modeling.components import Contents, contents, parents
+from stochopt.modeling.loading import Placement
+from stochopt.modeling.names import Names
 from stochopt.modeling.oversights import fingerprint, refuse_strays
 from stochopt.modeling.stages import Column, Forms, Stage, assemble, read, settled
 from stochopt.program.linear import Ints, Linear
@@ -22,6 +24,7 @@ from stochopt.program.twostage import Program
 from stochopt.program.validate import validated
 from stochopt.scenarios.draws import Draws
 from stochopt.scenarios.sample import Model, Sample
+from stochopt.scenarios.sources import Source
 
 
 def compile_blocks(first: Any, recourse: Any) -> Model:
@@ -47,7 +50,8 @@ def compile_blocks(first: Any, recourse: Any) -> Model:
     used = {(symbol.name, symbol.index) for symbol in rest.symbols()}
     parameters = parameters_of(later, used, refused, "the recourse block")
     maximise = bool(_common_sense(now.maximise, later))
-    return CompiledModel(start, rest, parameters, maximise, Audit([now, later], param_name, forms.columns))
+    labels = Labels(Names().note(later).note(now), Placement(first, recourse), {})
+    return CompiledModel(start, rest, parameters, maximise, Audit([now, later], param_name, forms.columns), labels)
 
 
 def _first(forms: Forms) -> Stage:
@@ -95,11 +99,21 @@ class RuleModel:
         self._block, self._rule, self._maximise = first, rule, now.maximise
         self._fingerprint = fingerprint(first)
         self._snapshot = Snapshot([now])
+        self.names, self.placement = Names().note(now), Placement(first, None)
 
     def support(self, example: Sample, ends: Draws | None) -> None:
         """Nothing is known of the scenarios for which the rule has not been run."""
 
-    def afresh(self) -> "RuleModel":
+    def data(self, draws: Draws, i: int) -> Any:
+        return draws.scenario(i)
+
+    def dual_offsets(self, draw: Draws) -> dict[str, float]:
+        return {}
+
+    def load_data(self, block: Any, draw: Draws) -> None:
+        """The block was made by the rule, from that scenario's data."""
+
+    def for_source(self, source: Source) -> "RuleModel":
         return self
 
     def changes(self, example: Callable[[], Draws]) -> list[str]:
@@ -142,6 +156,7 @@ class RuleModel:
                 raise ModelError("The rule must add its components to the block that it is given.")
             later = contents(block, "recourse")
             self._maximise = _common_sense(self._maximise, later)
+            self.names.note(later)
             return _recourse(self._shared, read(later, None)).linear
         except StochoptError as error:
             raise ModelError(f"In {draws.label(i)}: {error}") from error

@@ -3,15 +3,18 @@
 import copy
 import math
 from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stochopt import stop
-from stochopt.errors import ModelError, listing
+from stochopt.errors import ModelError, listing, muted_warnings
 from stochopt.modeling.audit.scenario_data import Audit
 from stochopt.modeling.components import Contents
 from stochopt.modeling.formula import Number, evaluate, symbols
 from stochopt.modeling.intervals import enclose, identical
+from stochopt.modeling.loading import Placement, set_params
+from stochopt.modeling.names import Names
 from stochopt.modeling.params import parameter
 from stochopt.modeling.stages import Stage
 from stochopt.program.linear import Ints, Linear
@@ -21,6 +24,7 @@ from stochopt.program.validate import validated, validated_stage
 from stochopt.scenarios.draws import Draws, Rows
 from stochopt.scenarios.parameters import Entry, Parameters, entry_name
 from stochopt.scenarios.sample import Sample
+from stochopt.scenarios.sources import Source
 
 IN_FIRST_STAGE = "the first stage is decided before any scenario is known. Move that cost or row to the recourse."
 
@@ -53,11 +57,22 @@ def first_stage(stage: Stage) -> Linear:
     return validated_stage(stage.linear)
 
 
+class Labels(NamedTuple):
+    """What leads from the arrays back to the Pyomo model."""
+
+    names: Names
+    placement: Placement
+    dual_offsets: Mapping[str, Number]  # by row: the multiple of it that was taken out of the objective
+
+
 class CompiledModel:
     one_skeleton = True
 
-    def __init__(self, first: Stage, recourse: Stage, parameters: Parameters, maximise: bool, audit: Audit) -> None:
+    def __init__(
+        self, first: Stage, recourse: Stage, parameters: Parameters, maximise: bool, audit: Audit, labels: Labels
+    ) -> None:
         self._audit = audit
+        self.names, self.placement, self._dual_offsets = labels
         self.first = first_stage(first)
         self._certain = {(symbol.name, symbol.index) for symbol in first.symbols()}
         self._recourse, self._parameters, self._maximise = recourse, parameters, maximise
@@ -103,7 +118,24 @@ class CompiledModel:
         conditions = (f"the sampler leaves {listing(optional, 3)} at the default",) * bool(optional)
         return Support.around(example.program, ranges, equalities, conditions)
 
-    def afresh(self) -> "CompiledModel":
+    def data(self, draws: Draws, i: int) -> Any:
+        return draws.scenario(i)
+
+    def dual_offsets(self, draw: Draws) -> dict[str, float]:
+        given = self._given(draw) if self._dual_offsets else {}
+        return {name: float(evaluate(offset, given)) for name, offset in self._dual_offsets.items()}
+
+    def load_data(self, block: Any, draw: Draws) -> None:
+        """An entry that only other scenarios set goes back to its own value, in case one of those was loaded."""
+        others = {entry: self._own.get(entry, math.nan) for entries in self._plans for entry in entries}
+        set_params(block, {e: value for e, value in others.items() if not math.isnan(value)} | self._given(draw))
+
+    def _given(self, draw: Draws) -> dict[Entry, float]:
+        with muted_warnings():  # they were given when the sample was read
+            entries, table = self._parameters.read(draw)
+        return dict(zip(entries, table[0].tolist(), strict=True))
+
+    def for_source(self, source: Source) -> "CompiledModel":
         """The same model, ready to check another source of scenarios."""
         other = copy.copy(self)
         other._audit = self._audit.afresh()

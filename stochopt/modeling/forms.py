@@ -13,6 +13,10 @@ class Column(NamedTuple):
     integer: bool
 
 
+class AddedRow(str):
+    """The name of a row that is no constraint of the user's."""
+
+
 class Row(NamedTuple):
     name: str
     lower: Number

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from stochopt.errors import ModelError
-from stochopt.modeling.forms import Column, Row
+from stochopt.modeling.forms import AddedRow, Column, Row
 from stochopt.modeling.formula import Number, times, total
 
 # Columns are keyed by their variable's id. These have no variable, and no id is negative.
@@ -40,7 +40,7 @@ def linearise(
             if not isinstance(reach, float) or reach > 0:
                 terms: dict[int, Number] = {key: sign, **dict.fromkeys(covering, times(-1.0, reach))}
                 rows.append(Row(f"{name}.{side}[{i}]", -math.inf, 0.0, terms))
-    return binaries, rows
+    return binaries, [row._replace(name=AddedRow(row.name)) for row in rows]
 
 
 def _reach(key: int, sign: float, columns: Mapping[int, Column], rows: list[Row]) -> Number | None:

@@ -12,11 +12,25 @@ from stochopt.modeling.terms import Terms
 
 
 def with_stage_costs(
-    forms: Forms, shared: Collection[int], certain: Callable[[Row], bool], declared: Collection[int] | None = None
-) -> Terms:
+    forms: Forms, shared: Collection[int], certain: Callable[[Row], bool]
+) -> tuple[Terms, dict[str, Number]]:
     """The objective, with each first-stage cost variable replaced by what its equation says that it is.
 
-    The variables and their equations stay in the recourse, so the decision and every total are as they were.
+    The variables and their equations stay in the recourse, so the decision and every total are as they were. An
+    equation's dual falls by the multiple of it that left the objective, so those multiples are returned too.
+    """
+    cost, multiples = dict(forms.cost), {}
+    for key, row in cost_equations(forms, shared, certain):
+        if key in cost:
+            multiples[row.name] = _substitute(cost, key, row)
+    return cost, multiples
+
+
+def cost_equations(
+    forms: Forms, shared: Collection[int], certain: Callable[[Row], bool], declared: Collection[int] | None = None
+) -> list[tuple[int, Row]]:
+    """The variables that hold first-stage costs, each with its equation, in the order of substitution.
+
     `shared` are the first stage's variables, and `declared` those of its cost, where the model states that. Otherwise
     a cost variable is one that the first stage determines, and that the recourse only adds up.
     """
@@ -59,15 +73,12 @@ def with_stage_costs(
             for key in wanted
             if all(id(row) in totals or all(k in shared or k in equations for k in row.terms) for row in rows_of[key])
         }
-    cost = dict(forms.cost)
     # An equation holds only variables that were determined before its own, so the last goes first.
     for key in reversed(equations):
         if key in wanted:
             wanted.update(equations[key].terms.keys() & equations.keys())
             steps.append((key, equations[key]))
-    for key, row in steps:
-        _substitute(cost, key, row)
-    return cost
+    return steps
 
 
 def _determined(
@@ -99,10 +110,9 @@ def _equal(a: Number, b: Number) -> bool:
     return a == b
 
 
-def _substitute(cost: Terms, key: int, row: Row) -> None:
-    if key not in cost:
-        return
+def _substitute(cost: Terms, key: int, row: Row) -> Number:
     factor = apply(np.divide, cost.pop(key), row.terms[key])
     added: Terms = {other: times(-1.0, value) for other, value in row.terms.items() if other != key}
     for other, value in (added | {None: row.lower}).items():
         cost[other] = total([cost.get(other, 0.0), times(factor, value)])
+    return factor

@@ -54,6 +54,12 @@ def read(found: Contents, param_name: Callable[[Any], str] | None) -> Forms:
     return forms
 
 
+def refuse_foreign(forms: Forms) -> None:
+    """For a model that should be whole."""
+    for name in forms.foreign.values():
+        raise ModelError(f'The model uses "{name}", which is declared outside it. Pass the model that holds both.')
+
+
 def _add_ordered_sets(forms: Forms, reader: TermReader, sets: list[tuple[str, int, list[int]]]) -> None:
     rows_of: dict[int, list[Row]] = {key: [] for *_, members in sets for key in members}
     for row in forms.rows:

@@ -9,10 +9,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.initializer import Initializer
 from pyomo.core.base.param import ParamData
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
-from pyomo.environ import value
+from pyomo.environ import Param, value
 
 from stochopt.modeling.formula import Number, Symbol, apply, times, total
 
@@ -67,8 +68,7 @@ class TermReader:
                 raise Unreadable(f'uses "{node.name}", which is fixed but has no value. Give it one.')
             return {None: float(node.value)}
         try:
-            # value() or index() would give an unset scalar Param an empty entry, and the user's model must not change.
-            now = float(ParamData.__call__(node, exception=False) if isinstance(node, ParamData) else value(node))
+            now = float(held_value(node) if isinstance(node, ParamData) else value(node))
         except (TypeError, ValueError):
             now = math.nan
         if self._param_name is None or not node.is_parameter_type() or not node.parent_component().mutable:
@@ -105,6 +105,16 @@ class TermReader:
         if len(numbers) < len(parts):
             raise Unreadable(f"has the nonlinear term {str(node)[:120]}. HiGHS solves linear models: linearise it.")
         return {None: apply(_function(node), *numbers)}
+
+
+def held_value(data: Any) -> Any:
+    """A Param entry's value, or None. Unlike value(), this gives a scalar Param that is unset no entry."""
+    if (held := ParamData.__call__(data, exception=False)) is not None:
+        return held
+    param = data.parent_component()
+    if param is not data or param.default() is Param.NoValue or param.default() is None:
+        return None
+    return value(Initializer(param.default())(param.parent_block(), None), exception=False)
 
 
 def _constant(terms: Terms) -> bool:

@@ -1,14 +1,15 @@
 """What solve returns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from typing import Any, Protocol
 
 from stochopt.errors import OptionError
 from stochopt.results.analysis import Certificate
 from stochopt.results.proof import Proof
-from stochopt.results.record import TIMING, Record
+from stochopt.results.record import TIMING, Frozen, Record
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +46,18 @@ class Recourse:
     cost: float
     values: Mapping[str, float]
     weight: float  # its probability, or 1/N for a draw
+    _duals: Callable[[], Mapping[str, float]] = field(default=Frozen, compare=False, repr=False)
+
+    @cached_property
+    def duals(self) -> Mapping[str, float]:
+        """By constraint: the change in this scenario's objective for each unit by which its right-hand side rises.
+
+        These have Pyomo's signs, and are not weighted. The first stage is fixed, and so is any integer recourse.
+        """
+        return self._duals()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "duals": self.duals, "_duals": Frozen}  # the model need not pickle
 
 
 class Origin(Protocol):
@@ -59,6 +72,10 @@ class Origin(Protocol):
     def recourse(self, i: int) -> Recourse: ...
 
     def every_recourse(self) -> Iterator[Recourse]: ...
+
+    def load(self, model: Any, decision: Mapping[str, float], i: int | None) -> None: ...
+
+    def parts(self, name: str) -> tuple[str, tuple[Any, ...]] | None: ...
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,15 +111,38 @@ class Result(Record):
         """The data, cost and variable values of the i-th listed scenario, or of the i-th draw."""
         return self._require_origin().recourse(i)
 
+    def apply_to(self, model: Any, scenario: int | None = None) -> None:
+        """Set the first-stage variables of a Pyomo model or block, which may be a new copy. None is fixed.
+
+        With a scenario's number, as in `recourse`, also set its Params, its recourse variables and a `dual` Suffix.
+        """
+        decision = self._require_decision()
+        if self._origin is None and scenario is None:
+            self._outputs.load_decision(decision, model)
+        else:
+            self._require_origin().load(model, decision, scenario)
+
+    def to_frame(self) -> Any:
+        """The decision as a pandas DataFrame, with the columns variable, index_1, index_2 and so on, and value."""
+        return self._outputs.decision_frame(self._require_decision(), self._origin and self._origin.parts)
+
+    def recourse_to_frame(self, *, duals: bool = False) -> Any:
+        """Each distinct scenario's variables, or else its duals, as a pandas DataFrame with one to a row."""
+        origin = self._require_origin()
+        return self._outputs.recourse_frame(origin.every_recourse(), origin.parts, duals)
+
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write the decision, one variable to a row."""
-        if self.decision is None:
-            raise OptionError(f'There is no decision to write: the status is "{self.status}".')
-        self._outputs.decision_csv(self.decision, path)
+        self._outputs.decision_csv(self._require_decision(), path)
 
     def recourse_to_csv(self, path: str | PathLike[str]) -> None:
         """Write each distinct scenario's weight, recourse cost and variable values, one scenario to a row."""
         self._outputs.recourse_csv(self._require_origin().every_recourse(), path)
+
+    def _require_decision(self) -> Mapping[str, float]:
+        if self.decision is None:
+            raise OptionError(f'There is no decision to write: the status is "{self.status}".')
+        return self.decision
 
     def _require_origin(self) -> Origin:
         if self.decision is None:

@@ -1,20 +1,26 @@
 """The recourse behind a result, solved when it is asked for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from stochopt.errors import OptionError, warn
-from stochopt.instance import Instance
+from stochopt.instance import FromPyomo, Instance
+from stochopt.modeling.forms import AddedRow
 from stochopt.program.linear import Floats, Ints
+from stochopt.program.twostage import Program
 from stochopt.results.record import Frozen
 from stochopt.results.result import Recourse
 from stochopt.runtime.decisions import named
+from stochopt.scenarios.draws import Draws
 from stochopt.scenarios.sample import Sample
 from stochopt.solvers import backends
 from stochopt.solvers.gaps import Bracket
+from stochopt.solvers.recourse.duals import shadow_prices
 from stochopt.solvers.recourse.evaluator import Evaluator
 
 _BLOCK = 2000  # scenarios solved together: more is quicker, and holds more solutions in memory
@@ -30,14 +36,36 @@ class SolvedSample:
     sample: Sample
     x: Floats
 
+    @cached_property
+    def _pyomo(self) -> FromPyomo | None:
+        return self.instance.model if isinstance(self.instance.model, FromPyomo) else None
+
     def recourse(self, i: int) -> Recourse:
+        row, size = self._row(i, "recourse(i)"), self.sample.size
+        return next(self._solve(np.array([row]), np.array([1 / size if size else self.sample.mass[row]])))
+
+    def load(self, model: Any, decision: Mapping[str, float], i: int | None) -> None:
+        from stochopt.modeling.loading import load
+
+        placement = self._pyomo.placement if self._pyomo else None
+        if i is None:
+            return load(model, decision, placement)
+        draw = self.sample.draws.take(np.array([self._row(i, "scenario=")]))
+        if not np.isfinite((recourse := self.recourse(i)).cost):
+            raise OptionError(f"The decision has no optimal recourse in {draw.label(0)}, so there is none to apply.")
+        load(model, decision, placement, recourse, partial(self._pyomo.load_data, draw=draw) if self._pyomo else None)
+
+    def parts(self, name: str) -> tuple[str, tuple[Any, ...]] | None:
+        """A variable's or a constraint's component and indices, where the model knows them."""
+        return self._pyomo.names.parts(name) if self._pyomo else None
+
+    def _row(self, i: int, argument: str) -> int:
         sample = self.sample
         count = sample.size or len(sample.draws)
         if isinstance(i, bool) or not isinstance(i, Integral) or not -count <= i < count:
-            raise NoSuchScenario(f"recourse(i) takes a whole number from 0 to {count - 1:,}; got {i!r}.")
+            raise NoSuchScenario(f"{argument} takes a whole number from 0 to {count - 1:,}; got {i!r}.")
         # Draws from a list are only counted, so they are numbered in the list's order.
-        row = int(np.searchsorted(np.cumsum(sample.mass), i % count, side="right")) if sample.size else i % count
-        return next(self._solve(np.array([row]), np.array([1 / count if sample.size else sample.mass[row]])))
+        return int(np.searchsorted(np.cumsum(sample.mass), i % count, side="right")) if sample.size else i % count
 
     def every_recourse(self) -> Iterator[Recourse]:
         sample = self.sample
@@ -49,7 +77,7 @@ class SolvedSample:
             yield from self._solve(rows[start : start + step], weights[start : start + step])
 
     def _solve(self, rows: Ints, weights: Floats) -> Iterator[Recourse]:
-        draws = self.sample.draws.take(rows)
+        draws, pyomo = self.sample.draws.take(rows), self._pyomo
         program, place = self.instance.model.build(draws)
         with backends.session():
             costs = Evaluator(program).costs(self.x, keep=program.recourse.width - len(self.x))
@@ -59,4 +87,14 @@ class SolvedSample:
                 better = f"the best recourse may reach {program.sign * costs.lower[k]:.7g}"
                 warn(f"In {draws.label(i)} the MIP's gap stayed open: {better}.")
             cost = program.sign * float(costs.upper[k]) + 0.0
-            yield Recourse(draws.name(i), draws.scenario(i), cost, values, float(weights[i]))
+            data = pyomo.data(draws, i) if pyomo else draws.scenario(i)
+            duals = partial(self._duals, program, k, costs.points[k], draws, i) if np.isfinite(cost) else Frozen
+            yield Recourse(draws.name(i), data, cost, values, float(weights[i]), duals)
+
+    def _duals(self, program: Program, k: int, y: Floats, draws: Draws, i: int) -> Frozen[str, float]:
+        with backends.session():
+            prices = shadow_prices(program.take(slice(k, k + 1)), self.x, y)
+        offsets = pyomo.dual_offsets(draws.take(np.array([i]))) if (pyomo := self._pyomo) else {}
+        rows = zip(program.recourse.row_names, prices.tolist(), strict=True)
+        own = ((name, price) for name, price in rows if not isinstance(name, AddedRow))
+        return Frozen({name: program.sign * (price + offsets.get(name, 0.0)) + 0.0 for name, price in own})

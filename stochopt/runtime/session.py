@@ -1,13 +1,14 @@
 """What every call sets up: workers, a stop flag, thread limits and progress."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from stochopt import stop
 from stochopt.errors import collected_warnings
 from stochopt.instance import Instance
+from stochopt.parallel import ambient
 from stochopt.parallel.pool import Pool
 from stochopt.parallel.tasks import one_blas_thread
 from stochopt.problem import Problem, instance_of
@@ -52,8 +53,7 @@ def session(
         stop.on_interrupt(limit),
         one_blas_thread(),
         backends.session(),
-        closing(Progress(progress)) as shown,
-        Pool(workers, executor) as pool,
+        ambient.opened(workers, executor, progress) as (pool, shown),
     ):
         warnings += stale
         try:

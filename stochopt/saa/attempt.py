@@ -9,7 +9,7 @@ from stochopt.program.transforms import Transformation
 from stochopt.program.twostage import Program
 from stochopt.saa.rejection import Rejection, reject
 from stochopt.solvers.minimise import minimise
-from stochopt.solvers.state import ProgressCallback, Solution
+from stochopt.solvers.state import IncumbentCallback, ProgressCallback, Solution
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,12 @@ class Attempt:
     rejection: Rejection = field(default_factory=Rejection)
 
 
-def attempt(task: Task, pool: Pool | None = None, on_progress: ProgressCallback | None = None) -> Attempt:
+def attempt(
+    task: Task,
+    pool: Pool | None = None,
+    on_progress: ProgressCallback | None = None,
+    on_incumbent: IncumbentCallback | None = None,
+) -> Attempt:
     with stop.within(task.seconds):
         rejection = Rejection()
         try:
@@ -42,7 +47,9 @@ def attempt(task: Task, pool: Pool | None = None, on_progress: ProgressCallback 
         except stop.Stopped:
             return Attempt(Solution("no_solution", task.method))
         program = rejection.kept(task.program, task.samples)
-        solution = minimise(program, task.gap, task.method, pool, on_progress, task.transformations, task.start)
+        solution = minimise(
+            program, task.gap, task.method, pool, on_progress, task.transformations, task.start, on_incumbent
+        )
     return Attempt(solution, rejection)
 
 

@@ -9,12 +9,12 @@ from stochopt.instance import Instance
 from stochopt.program.twostage import Program
 from stochopt.runtime.options import Options
 from stochopt.runtime.session import Session
-from stochopt.saa.attempt import Attempt, Task, attempt
+from stochopt.saa.attempt import Attempt, Task, attempt, best_of
 from stochopt.saa.rejection import require_empty_stage
 from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, generator
 from stochopt.solvers.minimise import require_memory, transformed
-from stochopt.solvers.state import Solution
+from stochopt.solvers.state import IncumbentCallback, Solution
 
 
 def draw(
@@ -46,15 +46,11 @@ def draw(
     return samples, [replace(task, program=sample.program) for sample in samples]
 
 
-def solve_all(run: Session, tasks: list[Task]) -> list[Attempt]:
+def solve_all(run: Session, tasks: list[Task], on_incumbent: IncumbentCallback | None = None) -> list[Attempt]:
     """Side by side if that keeps the workers busy; otherwise in turn, each with all the workers."""
     count, width, sign = len(tasks), run.pool.width, tasks[0].program.sign
     if count >= width > 1:
-        run.progress.stage("Solving")
-        share = stop.current().seconds_left / math.ceil(count / width)
-        timed = [replace(task, seconds=share) for task in tasks]
-        done = run.pool.attempt(attempt, timed, count=lambda n: run.progress.tell(f"{n} of {count} repetitions"))
-        return [done.get(i, Attempt(Solution("no_solution", task.method))) for i, task in enumerate(tasks)]
+        return _side_by_side(run, tasks, on_incumbent)
 
     def show(lower: float, upper: float) -> None:
         gap = f", gap {100 * (upper - lower) / abs(upper):.3g}%" if upper and math.isfinite(upper - lower) else ""
@@ -63,5 +59,25 @@ def solve_all(run: Session, tasks: list[Task]) -> list[Attempt]:
     attempts = []
     for i, task in enumerate(tasks):
         run.progress.stage(f"Solving repetition {i + 1} of {count}" if count > 1 else "Solving")
-        attempts.append(attempt(replace(task, seconds=stop.current().seconds_left / (count - i)), run.pool, show))
+        timed = replace(task, seconds=stop.current().seconds_left / (count - i))
+        attempts.append(attempt(timed, run.pool, show, on_incumbent))
+    return attempts
+
+
+def _side_by_side(run: Session, tasks: list[Task], on_incumbent: IncumbentCallback | None) -> list[Attempt]:
+    """A worker reports only when it is done, so if incumbents are wanted, the tasks go out one round at a time."""
+    run.progress.stage("Solving")
+    count, width = len(tasks), run.pool.width
+    share, step = stop.current().seconds_left / math.ceil(count / width), width if on_incumbent else count
+    attempts: list[Attempt] = []
+
+    def show(more: int) -> None:
+        run.progress.tell(f"{len(attempts) + more} of {count} repetitions")
+
+    for start in range(0, count, step):
+        timed = [replace(task, seconds=share) for task in tasks[start : start + step]]
+        done = run.pool.attempt(attempt, timed, count=show)
+        attempts += [done.get(i, Attempt(Solution("no_solution", task.method))) for i, task in enumerate(timed)]
+        if on_incumbent and (best := attempts[best_of(attempts)].solution).x is not None:
+            on_incumbent(best.x, best.upper)
     return attempts

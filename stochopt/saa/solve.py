@@ -21,6 +21,7 @@ from stochopt.runtime.explain import explain
 from stochopt.runtime.options import DEFAULT_GAP, CVaR, Options
 from stochopt.runtime.origin import SolvedSample
 from stochopt.runtime.session import Session, session
+from stochopt.saa import interim
 from stochopt.saa.attempt import Attempt, Task, best_of
 from stochopt.saa.repetition import draw, solve_all
 from stochopt.scenarios.sample import Sample
@@ -80,14 +81,16 @@ def solve_in(
             result = _solve_sampled(run, options, seed, result, judged, start)
     except stop.Stopped:
         result = replace(result, explanation=_cut_short())
-    return run.stamped(replace(result, seconds=time.monotonic() - started))
+    result = run.stamped(replace(result, seconds=time.monotonic() - started))
+    interim.finished(result)
+    return result
 
 
 def _solve_exact(run: Session, options: Options, result: Result, start: Floats | None) -> Result:
     run.progress.stage("Reading the scenarios")
     sample = run.instance.require_exact("Solving without samples or epsilon", "Give samples or epsilon.")
     task = Task(sample.program, options.gap, options.method, transformations=options.transformations, start=start)
-    attempts = solve_all(run, [task])
+    attempts = solve_all(run, [task], interim.watcher(run.stamped(result), task.program, start is not None))
     result = _conclude(run, options, [sample], attempts, result)
     exact = "No sampling guarantee is needed: every scenario was solved, so the bound holds for certain."
     return _explained(result, exact) if result.decision is not None else result
@@ -113,11 +116,12 @@ def _solve_sampled(
         if options.epsilon:
             require_premises(premises, options)
         premises = with_sampler_tested(run.instance, premises)
-    attempts = solve_all(run, [replace(task, start=start) for task in tasks])
     chosen = {"samples": design.samples, "reject": plan.reject, "repeats": design.repeats, "gap": float(plan.gap)}
     result = replace(
         result, samples=design.samples, rejected=design.dropped, settings=Frozen({**result.settings, **chosen})
     )
+    watcher = interim.watcher(run.stamped(result), tasks[0].program, start is not None)
+    attempts = solve_all(run, [replace(task, start=start) for task in tasks], watcher)
     result = _conclude(run, options, samples, attempts, result)
     if result.decision is None or not judged:
         return result

@@ -166,6 +166,12 @@ def _indexed(arrays: Mapping[Any, Any] | Floats, which: Ints | int) -> Any:
     return arrays[which]
 
 
+class SeriesDict(dict[Any, Any]):
+    """A pandas Series by label. It keeps the Series, for a function that builds its model from that."""
+
+    series: Any
+
+
 _IMMUTABLE = (float, int, str, type(None))
 
 
@@ -188,7 +194,9 @@ def plain(value: Any, name: Any = None) -> Any:
     if kind in (list, tuple, set, frozenset):
         return kind(map(plain, value))
     if is_pandas(value) and value.ndim == 1:  # a pandas Series is a dict by index, not an array
-        return plain(by_label(value, name))
+        entries = SeriesDict(plain(by_label(value, name)))
+        entries.series = value.copy()
+        return entries
     if isinstance(value, np.ma.MaskedArray):
         return np.ma.filled(value.astype(float), np.nan)
     if hasattr(value, "parent_block"):  # a copy of a Pyomo component would belong to no model

@@ -15,7 +15,7 @@ from stochopt.solvers.methods.method import Method
 from stochopt.solvers.race import Race
 from stochopt.solvers.recourse.oracle import RecourseOracle
 from stochopt.solvers.recourse.pricing import Pricer
-from stochopt.solvers.state import ProgressCallback, SearchState, Solution
+from stochopt.solvers.state import IncumbentCallback, ProgressCallback, SearchState, Solution
 
 _PRICING_SHARE = 0.03  # of a time limit: more prices slower recourse, and leaves less for the search
 _MARGIN = 1e-9  # the absolute gap that counts as closed, in the conditioned program's unit of cost
@@ -29,6 +29,7 @@ def minimise(
     on_progress: ProgressCallback | None = None,
     transformations: Sequence[Transformation] = (),
     start: Floats | None = None,
+    on_incumbent: IncumbentCallback | None = None,
 ) -> Solution:
     """Solve to within the relative gap. If stopped, return the best decision and bound so far.
 
@@ -37,11 +38,20 @@ def minimise(
     """
     scaled, scaling = conditioned(program, keep_slacks=False)
     scaled, unit = transformed(scaled, transformations), scaling.cost
-    state = SearchState(gap, _MARGIN, on_progress and (lambda lower, upper: on_progress(lower * unit, upper * unit)))
+
+    def inverted(x: Floats) -> Floats:
+        for step in (*reversed(transformations), scaling):
+            x = step.invert(x)
+        return x
+
+    state = SearchState(
+        gap,
+        _MARGIN,
+        on_progress and (lambda lower, upper: on_progress(lower * unit, upper * unit)),
+        on_incumbent and (lambda x, cost: on_incumbent(inverted(x), cost * unit)),
+    )
     found = _search(scaled, method, state, pool or Pool(), None if start is None else scaling.scaled(start))
-    x = found.x
-    for step in (*reversed(transformations), scaling):
-        x = None if x is None else step.invert(x)
+    x = None if found.x is None else inverted(found.x)
     history = tuple((seconds, lower * unit, upper * unit) for seconds, lower, upper in found.history)
     return replace(found, x=x, lower=found.lower * unit, upper=found.upper * unit, history=history)
 

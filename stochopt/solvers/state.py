@@ -14,6 +14,7 @@ from stochopt.solvers.gaps import gap_closed
 
 Status = Literal["optimal", "feasible", "no_solution", "infeasible", "unbounded"]
 ProgressCallback = Callable[[float, float], None]  # gets the lower and the upper bound
+IncumbentCallback = Callable[[Floats, float], None]  # gets a better decision and its cost, in any thread; must be quick
 
 working_method: ContextVar[str] = ContextVar("method", default="")  # whose updates this thread's are
 
@@ -40,13 +41,19 @@ class SearchState:
     threads may share one state.
     """
 
-    def __init__(self, gap: float, margin: float = 0.0, on_progress: ProgressCallback | None = None) -> None:
+    def __init__(
+        self,
+        gap: float,
+        margin: float = 0.0,
+        on_progress: ProgressCallback | None = None,
+        on_incumbent: IncumbentCallback | None = None,
+    ) -> None:
         self.gap, self.margin = gap, margin
         self.lower, self.upper = -math.inf, math.inf
         self.x: Floats | None = None
         self.bounds: dict[str, float] = {}  # the best that each method has proved
         self.finder = ""  # the method that found the incumbent
-        self._on_progress = on_progress
+        self._on_progress, self._on_incumbent = on_progress, on_incumbent
         self._start = time.monotonic()
         self._history: list[tuple[float, float, float]] = []
         self._lock = threading.RLock()
@@ -56,6 +63,8 @@ class SearchState:
             if cost < self.upper:
                 self.x, self.upper, self.finder = x, cost, working_method.get()
                 self.record(self.lower, cost)
+                if self._on_incumbent:
+                    self._on_incumbent(x, cost)
 
     def update_bound(self, lower: float) -> None:
         with self._lock:

@@ -22,7 +22,7 @@ _ROUNDS = 3  # samples that get so many; later ones get only their least and gre
 _MOST_WARNINGS = 8  # more would bury the first, which is often the cause of the rest
 _COINCIDENCE = 3  # fewer distinct numbers than this could be equal by chance
 
-_AS_A_RULE = "give the recourse as a rule, or use Problem.from_scenario_creator"
+_AS_A_RULE = "give the recourse as a rule, or use Problem.from_function"
 _FIXES = {
     "Param": "Make it an Expression of the Param itself, without value(), or set it in the scenarios too.",
     "bound": "Give the Param itself as the bound, without value().",

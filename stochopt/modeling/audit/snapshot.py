@@ -13,6 +13,7 @@ from pyomo.core.expr.base import ExpressionBase
 
 from stochopt.errors import ModelError
 from stochopt.modeling.components import Contents, contents, parents
+from stochopt.modeling.terms import held_value
 from stochopt.scenarios.parameters import Entry, entry_name
 
 
@@ -112,7 +113,7 @@ class _Survey:
 
     def _note_leaf(self, item: Any) -> None:
         if isinstance(item, ParamData):
-            self._note("Param", item, _number(item._value))
+            self._note("Param", item, _number(held_value(item)))
         elif item.is_named_expression_type():
             self._note("Expression", item, self._digest(*item.args))
         elif item.is_variable_type():

@@ -1,0 +1,82 @@
+"""Decisions and recourse as pandas tables, with the indices as columns."""
+
+import ast
+import functools
+import re
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from stochopt.errors import OptionError
+from stochopt.results.result import Recourse
+
+Parts = tuple[str, tuple[Any, ...]]  # a component's name, and an entry's indices
+Lookup = Callable[[str], Parts | None]
+
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_INDEX = re.compile(rf"\[((?:{_QUOTED}|[^]])*)\]")
+_PART = re.compile(rf"np\.str_\(({_QUOTED})\)|({_QUOTED}|[^,]+)")
+_LITERAL = re.compile(rf"{_QUOTED}|-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
+
+
+def decision_frame(decision: Mapping[str, float], lookup: Lookup | None) -> Any:
+    return _frame(_pandas(), {}, list(decision), list(decision.values()), ("variable", "value"), lookup)
+
+
+def recourse_frame(scenarios: Iterable[Recourse], lookup: Lookup | None, duals: bool) -> Any:
+    """A scenario with no feasible recourse has one row, which shows only its cost."""
+    pandas = _pandas()
+    leading: dict[str, list[Any]] = {"scenario": [], "probability": [], "recourse_cost": []}
+    names: list[Any] = []
+    values: list[Any] = []
+    for scenario in scenarios:
+        own: Mapping[Any, Any] = (scenario.duals if duals else scenario.values) or {None: None}
+        names += own
+        values += own.values()
+        for column, value in zip(leading.values(), (scenario.name, scenario.weight, scenario.cost), strict=True):
+            column += [value] * len(own)
+    if all(re.fullmatch(r"0|[1-9]\d{0,9}", name) for name in set(leading["scenario"])):
+        leading["scenario"] = list(map(int, leading["scenario"]))
+    return _frame(pandas, leading, names, values, ("constraint", "dual") if duals else ("variable", "value"), lookup)
+
+
+def _frame(
+    pandas: Any,
+    leading: dict[str, list[Any]],
+    names: list[Any],
+    values: list[Any],
+    headings: tuple[str, str],
+    lookup: Lookup | None,
+) -> Any:
+    @functools.cache
+    def parts(name: str | None) -> tuple[str | None, tuple[Any, ...]]:
+        return (None, ()) if name is None else (lookup and lookup(name)) or _parsed(name)
+
+    entries = list(map(parts, names))
+    columns = {**leading, headings[0]: [stem for stem, _ in entries]}
+    for k in range(max((len(index) for _, index in entries), default=0)):
+        column = [index[k] if k < len(index) else None for _, index in entries]
+        # Left to itself, pandas would turn whole numbers beside a gap into floats.
+        columns[f"index_{k + 1}"] = pandas.Series(column, dtype=None if len(set(map(type, column))) == 1 else object)
+    return pandas.DataFrame({**columns, headings[1]: pandas.Series(values, dtype=float)})
+
+
+def _parsed(name: str) -> Parts:
+    """From a name alone, in which Pyomo quotes any text that looks like a number."""
+    texts = [wrapped or text for index in _INDEX.findall(name) for wrapped, text in _PART.findall(index)]
+    return _INDEX.sub("", name), tuple(map(_value, texts))
+
+
+def _value(text: str) -> Any:
+    with suppress(SyntaxError, ValueError):
+        if _LITERAL.fullmatch(text):
+            return ast.literal_eval(text)
+    return text
+
+
+def _pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise OptionError("A DataFrame needs pandas. Run: pip install pandas. Or use to_csv.") from None
+    return pandas

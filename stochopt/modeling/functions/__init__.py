@@ -1,0 +1,1 @@
+"""Models that a function builds whole, once for each scenario."""

@@ -1,0 +1,174 @@
+"""A model that a function builds for each scenario."""
+
+import copy
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stochopt import stop
+from stochopt.errors import ModelError, StochoptError, warn
+from stochopt.modeling.functions.arguments import digest
+from stochopt.modeling.functions.differences import combined, size
+from stochopt.modeling.functions.first_stage import FirstStage
+from stochopt.modeling.functions.reader import Reader, Whole
+from stochopt.modeling.functions.workers import read_all
+from stochopt.modeling.loading import Placement, copy_data
+from stochopt.program.linear import Ints, Linear
+from stochopt.program.twostage import Program
+from stochopt.program.validate import validated
+from stochopt.scenarios.draws import Draws, Rows
+from stochopt.scenarios.sample import Sample
+from stochopt.scenarios.seeds import Stream, generator
+from stochopt.scenarios.sources import Scenarios, Source
+
+# A sampler's first stage is found from so many draws: as many as hold _PILOT_ENTRIES coefficients, within these limits.
+_FEWEST_PILOTS, _MOST_PILOTS, _PILOT_ENTRIES = 3, 32, 50_000
+_REMEMBERED = 100_000_000  # bytes of fresh draws' models that are kept, so that their recourse needs no second build
+
+
+class FunctionModel:
+    """A list's scenarios are all read now, and a sampler's as they are drawn. `known` are models already read."""
+
+    one_skeleton = False
+    placement = Placement()
+
+    def __init__(self, reader: Reader, source: Source, known: dict[Hashable, Whole] | None = None) -> None:
+        self.reader, self.names = reader, reader.names
+        self._kept = dict(known or {})
+        self._recent: dict[Hashable, Whole] = {}
+        self._recent_bytes = 0
+        listed = isinstance(source, Scenarios)
+        pilot = generator(0, Stream.PILOT)
+        draws = source.draws if isinstance(source, Scenarios) else source.draw(pilot, _MOST_PILOTS)
+        reader.example = draws.rows[0] if isinstance(draws, Rows) else None
+        draws = draws if listed else self._affordable(draws)
+        self._draws, self._keys = draws, self._identify(draws)
+        self._kept |= self._read(draws, self._keys)
+        wholes = [self._kept[key] for key in dict.fromkeys(self._keys)]
+
+        def models() -> Iterator[Linear]:
+            for whole in wholes:
+                stop.checkpoint()
+                yield reader.linear(whole)
+
+        # Where the models were known, the reader's reference need not be one of these.
+        self._stage = FirstStage(reader.reference._replace(linear=next(models())), models, listed)
+        self.first = self._stage.linear
+
+    def _affordable(self, draws: Draws) -> Draws:
+        one = draws.take(np.zeros(1, dtype=int))
+        self._kept |= self._read(one, self._identify(one))
+        count = _PILOT_ENTRIES // (len(self.reader.reference.linear.entries) + 1)
+        return draws.take(np.arange(min(max(count, _FEWEST_PILOTS), _MOST_PILOTS)))
+
+    @property
+    def probabilities(self) -> list[Any]:
+        """What each listed scenario's model says of its own probability."""
+        return [self._kept[key].probability for key in self._keys]
+
+    def for_source(self, source: Source) -> "FunctionModel":
+        """Other scenarios may agree on another first stage, so they are read as a new problem's are."""
+        reader = copy.copy(self.reader)
+        if not isinstance(source, Scenarios):
+            del reader.reference
+            return FunctionModel(reader, source)
+        known = reader.reads_once and all(key in self._kept for key in self._identify(source.draws))
+        if not known:
+            del reader.reference
+        model = FunctionModel(reader, source, self._kept if known else None)
+        if len(set(model.probabilities)) > 1 and np.ptp(source.probabilities) == 0:
+            warn(
+                "These scenarios count as equally likely, though the creator gives them different probabilities. "
+                "To weigh them, give so.Scenarios(names, probabilities)."
+            )
+        return model
+
+    def support(self, example: Sample, ends: Draws | None) -> None:
+        """Nothing is known of the scenarios that have not been built."""
+
+    def build(self, draws: Draws) -> tuple[Program, Ints]:
+        keys = self._keys if draws is self._draws else self._identify(draws)
+        wholes, origin = self._wholes(draws, keys), _first_places(keys)
+        labels = [draws.label(i) for i in origin.values()]
+        recourses = (
+            self._stage.recourse(self.reader.linear(wholes[key]), label)
+            for key, label in zip(origin, labels, strict=True)
+        )
+        program = combined(self.first, recourses, self.reader.reference.maximise)
+        number = {key: k for k, key in enumerate(origin)}
+        return validated(program, labels.__getitem__), np.array([number[key] for key in keys])
+
+    def data(self, draws: Draws, i: int) -> Any:
+        return self.reader.data(draws, i)
+
+    def dual_offsets(self, draw: Draws) -> dict[str, float]:
+        return self._stage.substituted(self.reader.linear(self._whole(draw)))[2]
+
+    def load_data(self, block: Any, draw: Draws) -> None:
+        reader, whole, label = self.reader, self._whole(draw), draw.label(0)
+
+        def matches() -> bool:
+            with suppress(StochoptError):
+                return reader.agree(reader.read_model(block, label), whole)
+            return False
+
+        if not matches():
+            copy_data(reader.create(reader.argument(draw, 0), label), block)
+            if not matches():
+                warn(
+                    f"This model is not the one that the {reader.role} builds for {label}, even with that one's "
+                    "mutable Params and fixed values. The variables are set, but its constraints and objective may "
+                    "not agree with them. Build the model for that scenario."
+                )
+
+    def _identify(self, draws: Draws) -> list[Hashable]:
+        return [digest(self.reader.argument(draws, i)) for i in range(len(draws))]
+
+    def _whole(self, draw: Draws) -> Whole:
+        keys = self._identify(draw)
+        return self._wholes(draw, keys)[keys[0]]
+
+    def _wholes(self, draws: Draws, keys: list[Hashable]) -> dict[Hashable, Whole]:
+        found = {key: whole for key in keys if (whole := self._kept.get(key) or self._recent.get(key))}
+        if any(key not in found for key in keys):
+            self._require_unchanged()
+            fresh = self._read(draws, keys)
+            found |= fresh
+            self._remember(fresh)
+        return found
+
+    def _read(self, draws: Draws, keys: list[Hashable]) -> dict[Hashable, Whole]:
+        """The models that are not at hand."""
+        new = {key: i for key, i in _first_places(keys).items() if key not in self._kept and key not in self._recent}
+        requests = [partial(self._request, draws, i) for i in new.values()]
+        return dict(zip(new, read_all(self.reader, requests), strict=True))
+
+    def _request(self, draws: Draws, i: int) -> tuple[Any, str]:
+        return self.reader.argument(draws, i), self.reader.label(draws, i)
+
+    def _remember(self, wholes: dict[Hashable, Whole]) -> None:
+        more = sum(size(whole.packed) for whole in wholes.values())
+        if self._recent_bytes + more > _REMEMBERED:
+            self._recent, self._recent_bytes = {}, 0
+        self._recent |= wholes
+        self._recent_bytes += more
+
+    def _require_unchanged(self) -> None:
+        """New scenarios must belong to the model whose first stage was found."""
+        stop.checkpoint()
+        if not self.reader.agree(self.reader.read(*self._request(self._draws, 0)), self._kept[self._keys[0]]):
+            raise ModelError(
+                f"The {self.reader.role} now builds another model than it did for the same scenario when the Problem "
+                "was made. If its other data have changed, make the Problem again. If it draws random numbers, take "
+                "them from the scenario."
+            )
+
+
+def _first_places(keys: list[Hashable]) -> dict[Hashable, int]:
+    first: dict[Hashable, int] = {}
+    for i, key in enumerate(keys):
+        first.setdefault(key, i)
+    return first

@@ -1,0 +1,138 @@
+"""Call the user's function for one scenario, and read the model that it returns."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from stochopt.errors import ModelError, ScenarioError, StochoptError, listing
+from stochopt.modeling.components import contents
+from stochopt.modeling.functions.alignment import places, selected
+from stochopt.modeling.functions.arguments import as_given
+from stochopt.modeling.functions.differences import Packed, pack, unpack
+from stochopt.modeling.names import Names
+from stochopt.modeling.numeric import read_numbers
+from stochopt.modeling.selection import first_stage_keys
+from stochopt.program.linear import Linear
+from stochopt.scenarios.draws import Draws
+
+
+class Root(NamedTuple):
+    """What a model says of its first stage."""
+
+    variables: Any
+    cost_variables: list[int] | None = None  # the ids of those in its first-stage cost, if it states one
+    probability: Any = None
+
+
+class Whole(NamedTuple):
+    """One scenario's model."""
+
+    packed: Packed
+    probability: Any
+
+
+class Reference(NamedTuple):
+    """The first model that was read. The others follow its order of rows and columns, the first stage's leading."""
+
+    linear: Linear
+    shared: int
+    cost_variables: list[str] | None
+    maximise: bool
+    label: str
+
+
+class Reader:
+    """For `build(scenario)`, whose first stage is a list of names or a function of the model."""
+
+    role = "function"
+    same_first_stage = "Declare the same first-stage variables in every scenario, even where one goes unused."
+    reads_once = False  # whether a scenario stands for one model for good, whatever else changes
+    example: Any = None  # a scenario of the source
+    reference: Reference
+
+    def __init__(self, build: Callable[..., Any], first_stage: Any) -> None:
+        self.build, self.first_stage = build, first_stage
+        self.names = Names()
+
+    def argument(self, draws: Draws, i: int) -> Any:
+        """What the function is called with."""
+        return as_given(draws, i, self.example)
+
+    def data(self, draws: Draws, i: int) -> Any:
+        """What a result shows as the scenario's data."""
+        return self.argument(draws, i)
+
+    def label(self, draws: Draws, i: int) -> str:
+        return draws.label(i)
+
+    def root(self, model: Any) -> Root:
+        if not callable(self.first_stage):
+            return Root(self.first_stage)
+        try:
+            return Root(self.first_stage(model))
+        except Exception as error:
+            raise ModelError(f"The first_stage function raised {type(error).__name__}: {error}") from error
+
+    def create(self, argument: Any, label: str) -> Any:
+        try:
+            return self.build(argument)
+        except Exception as error:
+            raise ScenarioError(f"The {self.role} raised {type(error).__name__} for {label}: {error}") from error
+
+    def read(self, argument: Any, label: str) -> Whole:
+        # The collector would search the growing model again and again, and find nothing until it is dropped.
+        with PauseGC():
+            return self.read_model(self.create(argument, label), label)
+
+    def read_model(self, model: Any, label: str) -> Whole:
+        try:
+            found = contents(model, f"{self.role}'s result")
+            root = self.root(model)
+            linear, keys = read_numbers(found, self.names)
+            column = dict(zip(keys, range(len(keys)), strict=True))
+            shared = [column[key] for key in first_stage_keys(found, column, root.variables, self.names)]
+            _require_distinct_names(linear)
+        except StochoptError as error:
+            raise ModelError(f"In {label}: {error}") from error
+        if hasattr(self, "reference"):
+            self._require_like_reference({linear.names[j] for j in shared}, bool(found.maximise), label)
+            base = self.reference.linear
+            columns = np.argsort(places(linear.names, base.names), kind="stable")
+            rows = np.argsort(places(linear.row_names, base.row_names), kind="stable")
+            return Whole(pack(selected(linear, columns, rows), base), root.probability)
+        columns = np.concatenate([shared, np.setdiff1d(np.arange(linear.width), shared)])
+        stated = root.cost_variables
+        costed = None if stated is None else [linear.names[column[key]] for key in stated if key in column]
+        base = selected(linear, columns, np.arange(linear.height))
+        self.reference = Reference(base, len(shared), costed, bool(found.maximise), label)
+        return Whole({}, root.probability)
+
+    def linear(self, whole: Whole) -> Linear:
+        return unpack(whole.packed, self.reference.linear)
+
+    def agree(self, one: Whole, other: Whole) -> bool:
+        changes = pack(self.linear(one), self.linear(other))
+        return isinstance(changes, dict) and not changes
+
+    def _require_like_reference(self, shared: set[str], maximise: bool, label: str) -> None:
+        known = self.reference
+        if odd := shared.symmetric_difference(known.linear.names[: known.shared]):
+            names = listing(f'"{name}"' for name in sorted(odd))
+            raise ModelError(
+                f"S{label[1:]} has other first-stage variables than {known.label}: only one of them has {names}. "
+                + self.same_first_stage
+            )
+        if maximise != known.maximise:
+            raise ModelError(f"S{label[1:]} and {known.label} have opposite senses. Give them the same.")
+
+
+def _require_distinct_names(linear: Linear) -> None:
+    for kind, names in (("variables", linear.names), ("constraints", linear.row_names)):
+        if len(set(names)) < len(names):
+            raise ModelError(
+                f'Several {kind} are called "{Counter(names).most_common(1)[0][0]}", and scenarios are matched by '
+                "name. Use indices that print differently."
+            )

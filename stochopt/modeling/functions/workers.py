@@ -1,0 +1,112 @@
+"""Read many scenarios, on the workers where the function can be sent and gives the same models there."""
+
+import functools
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any
+
+import cloudpickle
+
+from stochopt import stop
+from stochopt.errors import ModelError
+from stochopt.modeling.functions.reader import Reader, Whole
+from stochopt.parallel import ambient
+from stochopt.parallel.pool import Shared
+
+WORTH_SENDING = 3.0  # seconds of building left: a worker needs about that long to start and import a framework
+
+Request = Callable[[], tuple[Any, str]]  # gives a fresh copy of the function's argument, and the scenario's label
+
+_one_thread = threading.Lock()  # Pyomo is not thread-safe, and an executor's workers may be threads
+_unpacking: ContextVar[bool] = ContextVar("unpacking", default=False)
+
+
+def read_all(reader: Reader, requests: Sequence[Request]) -> list[Whole]:
+    if _unpacking.get():
+        raise ModelError("A worker imported a module that makes a Problem, and would read every scenario again.")
+    pool, progress = ambient.current()
+    wholes: list[Whole] = []
+
+    def show(more: int = 0) -> None:
+        progress.tell(f"{len(wholes) + more:,} of {len(requests):,} scenarios read")
+
+    sent: list[Whole | None] = []
+    spent, tried = 0.0, pool.width == 1
+    for request in requests:
+        stop.checkpoint()
+        started = time.monotonic()
+        wholes.append((sent.pop() if sent else None) or reader.read(*request()))
+        if not sent:
+            show()
+        # The first model is not timed, for it pays for the framework's imports.
+        spent += (time.monotonic() - started) * (len(wholes) > 1)
+        done, left = len(wholes), len(requests) - len(wholes)
+        if not tried and done > 1 and left > 1 and spent / (done - 1) * left > WORTH_SENDING:
+            tried = True
+            if parcel := _packed(reader, request, wholes[-1], requests[done:]):
+                sent = pool.map(_Courier.read, parcel[1], Shared(parcel[0]), show)[::-1]
+    return wholes
+
+
+class _Courier:
+    """The reader here, and its copy on a worker, which must first reproduce a model that was built here."""
+
+    def __init__(self, payload: bytes, reader: Reader | None = None) -> None:
+        self._payload, self._reader = payload, reader
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Courier, (self._payload,)
+
+    @functools.cached_property
+    def _copy(self) -> Reader | None:
+        token = _unpacking.set(True)
+        try:
+            reader, request, expected = pickle.loads(self._payload)
+            return reader if reader.agree(reader.read(*request), expected) else None
+        except (Exception, SystemExit):
+            return None
+        finally:
+            _unpacking.reset(token)
+
+    def read(self, request: bytes) -> Whole | None:
+        """None leaves the scenario to the caller, where an error keeps its traceback."""
+        if self._reader is not None:
+            return self._reader.read(*pickle.loads(request))
+        with _one_thread, suppress(Exception):
+            return self._copy.read(*pickle.loads(request)) if self._copy else None
+        return None
+
+
+def _packed(
+    reader: Reader, last: Request, whole: Whole, rest: Sequence[Request]
+) -> tuple[_Courier, list[bytes]] | None:
+    try:
+        with _by_value(reader.build, reader.first_stage):
+            payload = cloudpickle.dumps((reader, last(), whole))
+            return _Courier(payload, reader), [cloudpickle.dumps(request()) for request in rest]
+    except Exception:  # whatever the function refers to may refuse in its own way
+        return None
+
+
+@contextmanager
+def _by_value(*functions: Any) -> Iterator[None]:
+    """Send the user's own modules as they are now. Importing them would run their scripts, and reset their data."""
+    names = set()
+    for function in functions:
+        while isinstance(function, functools.partial):
+            function = function.func
+        names.add(getattr(function, "__module__", None))
+    modules = [sys.modules[name] for name in names - cloudpickle.list_registry_pickle_by_value() if name in sys.modules]
+    own = [module for module in modules if "-packages" not in (getattr(module, "__file__", None) or "-packages")]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)

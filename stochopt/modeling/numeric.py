@@ -1,0 +1,174 @@
+"""A whole model as arrays, with every Param at its present value.
+
+This is a shortcut past `stages.read`, which keeps Params symbolic and is several times slower. It takes the common
+kinds of expression, and leaves the rest to that reader, with every error message.
+"""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import (
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+)
+from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
+
+from stochopt.modeling.components import Contents, is_integer
+from stochopt.modeling.names import Names
+from stochopt.modeling.stages import assemble, read, refuse_foreign
+from stochopt.modeling.terms import TermReader, Unreadable
+from stochopt.program.linear import Floats, Linear
+
+
+def read_numbers(found: Contents, names: Names) -> tuple[Linear, list[int]]:
+    """The model as a minimisation, and the id of each column's variable."""
+    if not found.ordered_sets:
+        with suppress(Unreadable, ArithmeticError, AttributeError, KeyError, RecursionError, TypeError, ValueError):
+            return _quickly(found, names), list(found.variables)
+    forms = read(found, None)
+    refuse_foreign(forms)
+    names.note(found)
+    return assemble(forms.columns, forms.rows, forms.cost).linear, list(forms.columns)
+
+
+def _quickly(found: Contents, names: Names) -> Linear:
+    terms = _Terms()
+    limits, ends = [], []
+    for constraint in found.constraints:
+        limits.append(terms.add_row(constraint))
+        ends.append(len(terms.keys))
+    # The objective is read as one more row.
+    offset = 0.0 if found.objective is None else terms.add(found.objective.expr, -1.0 if found.maximise else 1.0)
+    width, height = len(found.variables), len(limits)
+    lower, upper, integer, fixed = _columns(found)
+    place = dict(zip(found.variables, range(width), strict=True))
+    cols = np.fromiter(map(place.__getitem__, terms.keys), int, len(terms.keys))
+    rows = np.repeat(np.arange(height + 1), np.diff([0, *ends, len(cols)]))
+    values = np.array(terms.values, dtype=float)
+    constant = fixed[cols] > 0
+    shifts = np.bincount(rows[constant], values[constant] * lower[cols[constant]], height + 1)
+    cells, cell = np.unique((rows * width + cols)[~constant], return_inverse=True)
+    entries = np.bincount(cell, values[~constant], len(cells)).astype(float)
+    rows, cols = np.divmod(cells, max(width, 1))
+    split = np.searchsorted(rows, height)
+    cost = np.zeros(width)
+    cost[cols[split:]] = entries[split:]
+    row_lower, row_upper = np.array(limits, dtype=float).reshape(height, 2).T - shifts[:height]
+    return Linear(
+        cost=cost,
+        offset=float(offset + shifts[height]),
+        lower=lower,
+        upper=upper,
+        integer=integer > 0,
+        row_lower=row_lower.copy(),
+        row_upper=row_upper.copy(),
+        rows=rows[:split],
+        cols=cols[:split],
+        entries=entries[:split],
+        names=tuple(names.of(found, found.variables.values())),
+        row_names=tuple(names.of(found, found.constraints)),
+    )
+
+
+def _columns(found: Contents) -> Floats:
+    """Four rows: each variable's lower and upper bound, whether it is integer, and whether it is fixed."""
+    domains: dict[int, tuple[float, float, bool]] = {}
+    facts = []
+    for variable in found.variables.values():
+        if variable.fixed:
+            facts.append((float(variable.value), float(variable.value), False, True))
+            continue
+        if (key := id(variable.domain)) not in domains:
+            low, high = variable.domain.bounds()
+            domains[key] = -math.inf if low is None else low, math.inf if high is None else high, is_integer(variable)
+        low, high, integer = domains[key]
+        # The variable's own bound comes first, so that a NaN is kept, and reported.
+        low = low if variable._lb is None else max(_number(variable._lb), low)
+        high = high if variable._ub is None else min(_number(variable._ub), high)
+        facts.append((low, high, integer, False))
+    return np.array(facts, dtype=float).reshape(len(facts), 4).T.copy()
+
+
+def _varies(node: Any) -> bool:
+    kind = type(node)
+    return kind is not float and kind is not int and hasattr(node, "is_fixed") and node.is_potentially_variable()
+
+
+def _number(node: Any) -> float:
+    kind = type(node)
+    if kind is float or kind is int:
+        return node
+    if _varies(node):
+        raise Unreadable
+    return float(node(exception=False) if callable(node) else node)
+
+
+class _Terms:
+    """The variables' ids and the coefficients of one expression after another."""
+
+    def __init__(self) -> None:
+        self.keys: list[int] = []
+        self.values: list[float] = []
+        self._general = TermReader(None)
+        self._named: set[int] = set()
+
+    def add_row(self, constraint: Any) -> tuple[float, float]:
+        """Append a constraint's terms, and return its limits. The body is Pyomo's, so that duals have its sign."""
+        relation = constraint.expr
+        kind = type(relation)
+        if kind is not InequalityExpression and kind is not EqualityExpression:
+            low, body, high = constraint.to_bounded_expression()
+            shift = self.add(body, 1.0)
+            return -math.inf if low is None else _number(low) - shift, math.inf if high is None else _number(
+                high
+            ) - shift
+        left, right = relation.args
+        if not _varies(right):
+            limit = _number(right) - self.add(left, 1.0)
+        elif not _varies(left):
+            limit = _number(left) - self.add(right, 1.0)
+            return limit, limit if kind is EqualityExpression else math.inf
+        else:
+            limit = -self.add(left, 1.0) - self.add(right, -1.0)
+        return limit if kind is EqualityExpression else -math.inf, limit
+
+    def add(self, node: Any, factor: float) -> float:
+        """Append the terms of factor * node, and return its constant."""
+        kind, keys, values = type(node), self.keys, self.values
+        if kind is LinearExpression or kind is SumExpression or kind is MonomialTermExpression or kind is VarData:
+            constant = 0.0
+            for term in node.args if kind is LinearExpression or kind is SumExpression else (node,):
+                own = type(term)
+                if own is MonomialTermExpression:
+                    coefficient, variable = term._args_
+                    keys.append(id(variable))
+                    values.append(factor * (coefficient if type(coefficient) is float else _number(coefficient)))
+                elif own is VarData:
+                    keys.append(id(term))
+                    values.append(factor)
+                else:
+                    constant += self.add(term, factor)
+            return constant
+        if not _varies(node):
+            return factor * _number(node)
+        if kind is NegationExpression:
+            return self.add(node.args[0], -factor)
+        if kind is ProductExpression:
+            for one, other in (node.args, node.args[::-1]):
+                if not _varies(one):
+                    return self.add(other, factor * _number(one))
+        # The general reader remembers a named expression, which may be used any number of times.
+        elif node.is_named_expression_type() and id(node) not in self._named:
+            self._named.add(id(node))
+            return self.add(node.expr, factor)
+        found: dict[Any, Any] = dict(self._general.terms(node))
+        constant = factor * found.pop(None, 0.0)
+        keys += found
+        values += [factor * value for value in found.values()]
+        return constant
