@@ -6,17 +6,22 @@ from typing import Any, TypeVar
 from stochopt.analysis.outcomes import outcomes_for_report
 from stochopt.formats import frames, saved, sheets
 from stochopt.formats.files import PathLike, check_target
-from stochopt.report import page, text
 from stochopt.results.result import Recourse, Result
 
 R = TypeVar("R")
 
 
 class StandardOutputs:
+    """The report is imported when it is first used, which keeps `import stochopt` quick."""
+
     def text(self, record: Any) -> str:
+        from stochopt.report import text
+
         return text.as_text(record)
 
     def html(self, record: Any) -> str:
+        from stochopt.report import page
+
         return page.as_fragment(record)
 
     def data(self, record: Any) -> dict[str, Any]:
@@ -29,6 +34,8 @@ class StandardOutputs:
         return saved.load(kind, path)
 
     def report(self, record: Any, path: PathLike) -> None:
+        from stochopt.report import page
+
         check_target(path)  # before the evaluation, which may be long
         page.write_report(record, path, outcomes_for_report(record) if isinstance(record, Result) else None)
 

@@ -96,7 +96,8 @@ def value_of_information(
 
     if plan is not None and (naive_low == math.inf).any():
         explanation = "The plan for the mean scenario has no feasible recourse in some scenarios, so VSS is infinite."
-    pairs = ((best, ours), (naive_low, naive), (hindsight_low, hindsight_high))
+    pairs = [(naive_low, naive), (hindsight_low, hindsight_high)]
+    pairs += [(best, ours)] * (size is None)  # on a fresh sample these differ however well it is solved
     if any(Bracket(low.mean(), high.mean()).wider_than(2 * options.gap) for low, high in pairs):
         note = "Some MIPs did not close to the gap asked for, so go by the intervals, which allow for that."
         explanation = f"{explanation} {note}" if explanation else note

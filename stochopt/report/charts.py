@@ -7,29 +7,33 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from stochopt.report.words import amount, noun, percent
-from stochopt.results.analysis import Certificate, Comparison, Evaluation
+from stochopt.report.words import amount, noun, percent, supported
+from stochopt.results.analysis import Certificate, Comparison, Evaluation, Information
 from stochopt.results.result import Result
 
-_BLUE, _ORANGE, _GREY = "#2a6fbb", "#c8570f", "#444444"
-_AMOUNTS = FuncFormatter(lambda value, _: amount(round(float(value), 10)))
+_FEWEST_MOMENTS, _SHORTEST_SOLVE = 3, 1.0  # a quicker solve, in steps or in seconds, has no story to chart
+_BLUE, _PALE, _ORANGE, _GREY = "#2a6fbb", "#cfe0f5", "#c8570f", "#444444"
+_AMOUNTS = FuncFormatter(lambda value, _: amount(round(float(value), 12), 10))
 
 
-def _axes(x: str, y: str) -> Any:
-    axes = Figure(figsize=(8, 3.2), layout="constrained").subplots()
+def _axes(x: str, y: str, height: float = 3.0) -> Any:
+    axes = Figure(figsize=(6, height), layout="constrained").subplots()
     axes.set(xlabel=x, ylabel=y)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", color="#e6e6e6")
     axes.set_axisbelow(True)
+    axes.locator_params(axis="x", nbins=5)  # long numbers need the room
     axes.xaxis.set_major_formatter(_AMOUNTS)
-    axes.yaxis.set_major_formatter(_AMOUNTS)
+    if y:
+        axes.yaxis.set_major_formatter(_AMOUNTS)
     return axes
 
 
 def _svg(axes: Any, name: str) -> str:
-    axes.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    if entries := {label: mark for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)}:
+        axes.legend(entries.values(), entries, frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     stream = io.StringIO()
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
         axes.figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
@@ -40,25 +44,24 @@ def _svg(axes: Any, name: str) -> str:
 
 
 def distribution(found: Evaluation) -> str | None:
-    if not found.histogram:
+    if len(found.histogram) < 2:
         return None
     axes = _axes(f"Total {noun(found.maximise)}", "Share of scenarios")
     left, right, share = np.array(found.histogram).T
-    width = right - left if right[0] > left[0] else np.array([0.02 * abs(left[0]) or 1.0])
-    axes.bar((left + right) / 2, share, width, color=_BLUE, edgecolor="white", linewidth=0.5)
-    axes.margins(x=0.03 if len(share) > 1 else 5)
+    axes.bar((left + right) / 2, share, right - left, color=_BLUE, edgecolor="white", linewidth=0.5)
+    axes.margins(x=0.03)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    for value, label, colour in ((found.mean, "mean", _GREY), (found.cvar, f"CVaR {percent(found.level)}", _ORANGE)):
-        axes.axvline(
-            value if np.isfinite(value) else np.nan, color=colour, ls="--", label=f"{label}: {amount(value, 6)}"
-        )
+    worst = f"mean of the worst {percent(1 - found.level)}"
+    for value, label, colour in ((found.mean, "mean", _GREY), (found.cvar, worst, _ORANGE)):
+        if np.isfinite(value):
+            axes.axvline(value, color=colour, ls="--", label=f"{label}: {supported(value, found.low, found.high)}")
     return _svg(axes, "Distribution of the outcome")
 
 
 def bounds_over_time(result: Result) -> str | None:
     history = np.array(result.history).reshape(-1, 3)
     known = np.isfinite(history[:, 1:])
-    if not known.any():
+    if known.any(axis=1).sum() < _FEWEST_MOMENTS or history[-1, 0] < _SHORTEST_SOLVE:
         return None
     axes = _axes("Seconds", f"Objective ({noun(result.maximise)})")
     for column, label, colour, marker in ((2, "best decision", _BLUE, "o"), (1, "bound", _ORANGE, ".")):
@@ -75,23 +78,53 @@ def bounds_over_time(result: Result) -> str | None:
     return _svg(axes, "Bounds over time")
 
 
-def quality_by_size(found: Comparison) -> str:
+def quality_by_size(found: Comparison) -> str | None:
+    """A box for each size. Trials often tie, so their points would hide one another."""
     ratios = found.rows[0].ratios is not None
-    axes = _axes("Sample size N", "True cost / optimum" if ratios else "Shortfall from the optimum")
     rows = sorted(found.rows, key=lambda row: row.samples)
-    sizes, values = np.array([row.samples for row in rows]), np.array([row.ratios or row.differences for row in rows])
-    values[np.isinf(values)] = np.nan
-    axes.plot(np.repeat(sizes, found.trials), values.ravel(), "o", color=_BLUE, alpha=0.3, label="one trial")
-    axes.plot(sizes, values.mean(axis=1), "-s", color=_ORANGE, label="mean")
-    axes.axhline(float(ratios), color=_GREY, lw=1, label="optimum")
-    axes.set_xscale("log")
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+    values = [np.array(row.ratios or row.differences) - ratios for row in rows]
+    values = [each[np.isfinite(each)] for each in values]
+    if not any(each.any() for each in values):
+        return None
+    axes = _axes("Draws", "Cost above the best" if ratios else "Shortfall from the best")
+    axes.use_sticky_edges = False  # or a median of 0 would lie under the axis
+    places = [i for i, each in enumerate(values) if len(each)]
+    least, lower, median, upper, most = np.array([np.quantile(values[i], np.linspace(0, 1, 5)) for i in places]).T
+    axes.vlines(places, least, most, color=_GREY, lw=1, label="all trials")
+    axes.bar(places, upper - lower, 0.35, lower, color=_PALE, edgecolor=_BLUE, label="middle half", zorder=2)
+    axes.plot(places, median, "_", color=_BLUE, markersize=22, markeredgewidth=2.5, label="median", zorder=3)
+    axes.set_xticks(range(len(rows)), [f"{row.samples:,}" for row in rows], rotation=45 * (len(rows) > 8))
+    axes.set_xlim(-0.6, len(rows) - 0.4)
+    if ratios:
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
     return _svg(axes, "Quality against sample size")
 
 
+def gains(found: Information) -> str | None:
+    both = [
+        ("A perfect forecast\n(EVPI)", found.evpi, found.evpi_interval),
+        ("Planning for all\nscenarios (VSS)", found.vss, found.vss_interval),
+    ]
+    shown = [
+        (name, value, ends) for name, value, ends in both if value is not None and ends and np.isfinite(ends).all()
+    ]
+    if not any(value for _, value, _ in shown):
+        return None
+    axes = _axes(f"Gain in expected {noun(found.maximise)}", "", height=2.1)
+    axes.grid(False)
+    axes.set_yticks(range(len(shown)), [name for name, *_ in shown])
+    for place, (_, value, (low, high)) in enumerate(shown):
+        axes.barh(place, value, 0.55, color=_PALE, edgecolor=_BLUE)
+        if amount(low) != amount(high):
+            label = f"{percent(found.confidence)} interval" if found.confidence else "certain range"
+            axes.plot([low, high], [place, place], "|-", color=_GREY, label=label)
+        axes.annotate(supported(value, low, high), (max(high, value), place), (6, -4), textcoords="offset points")
+    axes.margins(x=0.2)
+    return _svg(axes, "What each gains")
+
+
 def replication_gaps(found: Certificate) -> str | None:
-    if not 0 < found.gap_high < np.inf:
+    if found.zero_width or not 0 < found.gap_high < np.inf:
         return None
     axes = _axes("Replication", "Optimality gap")
     axes.plot(range(1, len(found.gaps) + 1), found.gaps, "o", color=_BLUE, label="one replication")

@@ -1,18 +1,21 @@
 """A result as one HTML page that works offline, or as a fragment for a notebook."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 from stochopt.formats.files import PathLike, atomic_text
-from stochopt.report import words
-from stochopt.report.summary import Summary, summarise
-from stochopt.results.analysis import Certificate, Comparison, Evaluation
+from stochopt.report import about, decisions, terms, words
+from stochopt.report.summaries import evaluation, summarise
+from stochopt.report.summaries.solve import of_result
+from stochopt.report.summary import Line, Summary, Table
+from stochopt.results.analysis import Certificate, Comparison, Evaluation, Information
 from stochopt.results.result import Result
 
-_MOST_ROWS = 2000  # of a decision; a longer table makes the page slow to open
+_MOST_ROWS = 5000  # of a table; more make the page slow to open
+_FOLDED_ROWS = 15  # a longer table with few columns is cut into pieces of this length, which stand side by side
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,8 @@ class Section:
     heading: str
     text: str | None = None
     chart: str | None = None  # SVG of our own, and the only thing that is not escaped
-    summary: Summary | None = None
+    lines: Sequence[Line] = ()
+    tables: Sequence[Table] = ()
 
 
 @cache
@@ -28,72 +32,90 @@ def _templates() -> Any:
     import jinja2
 
     loader = jinja2.PackageLoader("stochopt.report")
-    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.globals.update(pieces=_pieces, most_rows=_MOST_ROWS)
+    return environment
+
+
+def _pieces(table: Table) -> list[Sequence[Sequence[str]]]:
+    rows = table.rows[:_MOST_ROWS]
+    step = _FOLDED_ROWS if len(table.header) <= 4 else _MOST_ROWS
+    return [rows[i : i + step] for i in range(0, len(rows), step)]
 
 
 def as_fragment(record: Any) -> str:
-    return str(_templates().get_template("summary.html").render(summary=summarise(record), titled=True))
+    summary, decision = summarise(record), getattr(record, "decision", None) or {}
+    summary = replace(
+        summary,
+        lead=[*summary.lead, *(("Warning", text) for text in record.warnings)],
+        details=[*summary.details, *about.subject(record.provenance)],
+        tables=[*summary.tables, *([] if decisions.is_short(decision) else decisions.tables(decision))],
+    )
+    return str(_templates().get_template("fragment.html").render(summary=summary))
 
 
 def write_report(record: Any, path: PathLike, outcomes: Evaluation | None = None) -> None:
     """`outcomes` is the evaluation of a solve's decision."""
-    template = _templates().get_template("page.html")
-    page = template.render(lead=summarise(record), sections=_sections(record, outcomes), version=version("stochopt"))
+    summary = of_result(record, outcomes) if isinstance(record, Result) else summarise(record)
+    sections = [*_findings(record, summary, outcomes), *_workings(record, summary)]
+    lines = [*summary.lead, *(line for section in sections for line in section.lines)]
+    used = terms.glossary(" ".join(f"{label} {text}" for label, text in lines if text))
+    page = _templates().get_template("page.html")
+    text = page.render(
+        summary=summary,
+        subject=[*about.subject(record.provenance), *about.made(record.provenance)],
+        warnings=record.warnings,
+        sections=[*sections, Section("Terms", lines=used), *_settings(record)],
+        version=version("stochopt"),
+    )
     with atomic_text(path) as stream:
-        stream.write(page)
+        stream.write(text)
 
 
-def _sections(record: Any, outcomes: Evaluation | None) -> list[Section]:
+def _findings(record: Any, summary: Summary, outcomes: Evaluation | None) -> list[Section]:
+    """The sections for every reader."""
     from stochopt.report import charts  # matplotlib is slow to import
 
-    sections = [_decision(record.decision)] if getattr(record, "decision", None) else []
-    if isinstance(record, Result):
-        if record.decision is not None:
-            sections.append(_outcomes(record, outcomes))
-        if chart := charts.bounds_over_time(record):
-            text = "The optimum of the problem that was solved lies between the two lines at every moment."
-            sections.append(Section("Bounds over time", text, chart))
-        if record.rejected_scenarios:
-            sections.append(_rejected(record))
-    certificate = record.certificate if isinstance(record, Result) else record
-    if isinstance(certificate, Certificate) and (chart := charts.replication_gaps(certificate)):
-        sections.append(Section("The certificate's replications", chart=chart))
-    if isinstance(record, Evaluation) and (chart := charts.distribution(record)):
-        sections.append(Section(f"Distribution of the {words.noun(record.maximise)}", chart=chart))
+    sections = []
+    if isinstance(record, Information) and (chart := charts.gains(record)):
+        sections.append(Section("What each gains", chart=chart))
     if isinstance(record, Comparison):
-        sections.append(Section("Quality against sample size", chart=charts.quality_by_size(record)))
-    settings = {**getattr(record, "settings", {}), "seed": getattr(record, "seed", None)}
-    if lines := [(name, _setting(value)) for name, value in settings.items() if value is not None]:
-        sections.append(Section("Settings", summary=Summary("", list(lines))))
-    return sections
+        sections.append(
+            Section("Quality against sample size", None, charts.quality_by_size(record), (), summary.tables)
+        )
+    if decision := getattr(record, "decision", None):
+        sections.append(Section("The decision", tables=decisions.tables(decision)))
+    if isinstance(record, Evaluation) and (chart := charts.distribution(record)):
+        sections.append(Section(f"How the {words.noun(record.maximise)} varies", chart=chart))
+    return [*sections, *map(_outcomes, filter(None, [outcomes]))]
 
 
-def _setting(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "CVaR, " + ", ".join(f"{name} {item:g}" for name, item in value.items())
-    return f"{value:g}" if isinstance(value, float) else str(value)
-
-
-def _decision(decision: Mapping[str, float]) -> Section:
-    shown = [(name, value) for name, value in decision.items() if value or len(decision) <= 12]
-    notes = [f"The other {len(decision) - len(shown):,} variables are 0."] * (len(shown) < len(decision))
-    notes += [f"Only the first {_MOST_ROWS:,} are shown; the CSV export has all."] * (len(shown) > _MOST_ROWS)
-    table = [["Variable", "Value"], *([name, words.amount(value)] for name, value in shown[:_MOST_ROWS])]
-    if not shown:
-        return Section("The decision", f"All {len(decision):,} variables are 0: do nothing now.")
-    return Section("The decision", " ".join(notes), summary=Summary("", [], table))
-
-
-def _outcomes(result: Result, found: Evaluation | None) -> Section:
+def _outcomes(found: Evaluation) -> Section:
     from stochopt.report import charts
 
-    heading = f"Out-of-sample {words.noun(result.maximise)}"
-    if found is None:
-        return Section(heading, "A loaded result does not hold its model. Use evaluate, and report that.")
-    text = "The decision, evaluated exactly on every listed scenario."
-    if found.samples is not None:
-        text = f"The decision, evaluated on {found.samples:,} fresh draws. None is rejected."
-    return Section(heading, text, charts.distribution(found), summarise(found))
+    lines = [("Mean", evaluation.mean_and_basis(found)), *evaluation.risk_lines(found), ("Caution", found.explanation)]
+    return Section(
+        evaluation.heading(found), None, charts.distribution(found), [*lines, *evaluation.detail_lines(found)]
+    )
+
+
+def _workings(record: Any, summary: Summary) -> list[Section]:
+    """The sections for whoever checks the work."""
+    from stochopt.report import charts
+
+    lines = [("Status", getattr(record, "status", None)), *summary.details]
+    tables = () if isinstance(record, Comparison) else summary.tables
+    sections = [Section("Details", lines=lines, tables=tables)] if any(text for _, text in lines) else []
+    certificate = record.certificate if isinstance(record, Result) else record
+    if isinstance(certificate, Certificate) and (chart := charts.replication_gaps(certificate)):
+        text = "Each point is a fresh sample, and shows how far the decision falls short of the best one for it."
+        sections.append(Section("The certificate's replications", text, chart))
+    if isinstance(record, Result) and (chart := charts.bounds_over_time(record)):
+        text = "The optimum of the problem that was solved lies between the two lines at every moment."
+        sections.append(Section("Bounds over time", text, chart))
+    if isinstance(record, Result) and record.rejected_scenarios:
+        sections.append(_rejected(record))
+    return sections
 
 
 def _rejected(result: Result) -> Section:
@@ -101,5 +123,18 @@ def _rejected(result: Result) -> Section:
     text = f"The {result.rejected:,} draws that are worst when nothing is done now were left out of the solve."
     text += f" The worst {shown:,} are shown." * (shown < result.rejected)
     rows = [[each.name, f"{each.draws:,}", words.amount(each.cost)] for each in result.rejected_scenarios]
-    header = ["Scenario", "Draws", f"{words.noun(result.maximise).capitalize()} if nothing is done now"]
-    return Section("Rejected draws", text, summary=Summary("", [], [header, *rows]))
+    header = ["Scenario", "Draws", f"{words.noun(result.maximise).capitalize()} then"]
+    return Section("Rejected draws", text, tables=[Table(header, rows)])
+
+
+def _settings(record: Any) -> list[Section]:
+    settings = {**getattr(record, "settings", {}), "seed": getattr(record, "seed", None)}
+    given = ", ".join(f"{name}={_setting(value)}" for name, value in settings.items() if value is not None)
+    lines = [("Settings", given), *about.checksums(record.provenance)]
+    return [Section("To repeat it", lines=lines)] if any(text for _, text in lines) else []
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "(" + ", ".join(f"{name} {_setting(item)}" for name, item in value.items()) + ")"
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,31 +1,87 @@
-"""A result as a few lines of plain text."""
+"""A result as plain text that fits the terminal."""
 
+import re
+import shutil
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
+from stochopt.report import about, decisions
 from stochopt.report.printable import printable
-from stochopt.report.summary import summarise
-from stochopt.report.words import guarantee_sentence
+from stochopt.report.summaries import summarise
+from stochopt.report.summaries.gap import guarantee_sentence
+from stochopt.report.summary import Line, Table
+from stochopt.report.words import count
 from stochopt.results.result import Guarantee
 
-_WIDTH = 100
+_NARROWEST, _WIDEST = 30, 100  # longer lines are hard to read, however wide the terminal
+_LEAST_BESIDE_LABELS = 36  # with less room, the text goes under its label
+_MOST_TABLES, _MOST_LINES = 6, 30  # of a decision, and of each table; more would scroll the summary away
+_GLUED = re.compile(r"(?<=\S) = (?=\S)|(?<=%): (?=\S)")  # a name stays beside its value
 
 
 def as_text(record: Any) -> str:
     if isinstance(record, Guarantee):
         return printable(guarantee_sentence(record))
-    summary = summarise(record)
-    shown = [(printable(label), printable(text)) for label, text in summary.lines if text]
+    width = min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)
+    summary, decision = summarise(record), getattr(record, "decision", None) or {}
+    # They were shown when they were given, often just above.
+    warned = f"There {'was' if len(record.warnings) == 1 else 'were'} {count(len(record.warnings), 'warning')}"
+    lead = [*summary.lead, ("Warnings", f"{warned}, kept in the report and the saved result." * bool(record.warnings))]
+    blocks = [[*_wrapped(summary.title, width), *_labelled(lead, width)]]
+    tables = [] if decisions.is_short(decision) else decisions.tables(decision)
+    blocks += [_table(table, width) for table in (*summary.tables, *tables[:_MOST_TABLES])]
+    if len(tables) > _MOST_TABLES:
+        blocks.append(_wrapped(f"The report has {count(len(tables) - _MOST_TABLES, 'more table')}.", width, "  "))
+    details = _labelled([*summary.details, *about.subject(record.provenance)], width)
+    if details or summary.details_title != "Details":
+        blocks.append([summary.details_title, *details])
+    return "\n\n".join("\n".join(block) for block in blocks)
+
+
+def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
+    glued = _GLUED.sub(lambda found: found[0].replace(" ", "\0"), printable(text))
+    room = width - len(indent)
+    words = [word if len(word) <= room else word.replace("\0", " ") for word in glued.split(" ")]
+    lines = textwrap.wrap(" ".join(words), room, break_long_words=False, break_on_hyphens=False)
+    return [indent + line.replace("\0", " ") for line in lines]
+
+
+def _labelled(lines: Sequence[Line], width: int) -> list[str]:
+    shown = [(printable(label), text) for label, text in lines if text]
     indent = 4 + max((len(label) for label, _ in shown), default=0)
-    lines = [printable(summary.title)]
+    out = []
     for label, text in shown:
-        glued = text.replace(" = ", "\0=\0")  # a name stays beside its value
-        wrapped = textwrap.wrap(glued, _WIDTH - indent, break_long_words=False, break_on_hyphens=False)
-        lines += [
-            f"  {label if not i else ''}".ljust(indent) + part.replace("\0", " ") for i, part in enumerate(wrapped)
-        ]
-    if summary.table:
-        table = [list(map(printable, row)) for row in summary.table]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines += ["", *("".join(c.rjust(w + 3) for c, w in zip(row, widths, strict=True)) for row in table)]
-    return "\n".join(lines)
+        if width - indent < _LEAST_BESIDE_LABELS:
+            out += [f"  {label}", *_wrapped(text, width, "    ")]
+        else:
+            first, *rest = _wrapped(text, width, " " * indent)
+            out += [f"  {label}".ljust(indent) + first[indent:], *rest]
+    return out
+
+
+def _table(table: Table, width: int) -> list[str]:
+    """Columns that do not fit go in a block below. A long, narrow table is set in several columns."""
+    cells = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    sizes = [max(map(len, column)) + 2 for column in zip(*cells, strict=True)]
+    labels = list(range(table.labels))
+    groups = [[*labels, table.labels]]
+    for j in range(table.labels + 1, len(sizes)):
+        if sum(sizes[k] for k in groups[-1]) + sizes[j] > width:
+            groups.append([*labels])
+        groups[-1].append(j)
+    blocks, shown = [], len(table.rows)
+    for group in groups[: _MOST_LINES // 3] if table.rows else ():
+        header, *rows = (
+            "".join(f"  {row[j]}".ljust(sizes[j]) if j in labels else row[j].rjust(sizes[j]) for j in group)
+            for row in cells
+        )
+        across = max(1, min((width + 3) // (len(header) + 3), -(-len(rows) // 10)))
+        down = min(-(-len(rows) // across), max(2, _MOST_LINES // len(groups)))
+        shown = min(shown, down * across)
+        heads = [header] * -(-min(len(rows), down * across) // down)
+        blocks += ["   ".join(heads), *("   ".join(rows[i : down * across : down]) for i in range(down))]
+    left = [count(len(table.rows) - shown, "more row")] * (shown < len(table.rows))
+    left += ["more columns"] * (len(groups) > _MOST_LINES // 3)
+    more = _wrapped(f"The report has {' and '.join(left)}.", width, "  ") if left else []
+    return [*_wrapped(table.title, width, "  "), *(line.rstrip() for line in blocks), *more]

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from stochopt.problem import Problem
 from stochopt.results.provenance import Provenance
-from stochopt.scenarios.sources import Independent, Sampler, Scenarios, Source
+from stochopt.scenarios.sources import Marginals, Sampler, Scenarios, Source
 from stochopt.tracing import trace_of
 
 _MOST_WARNINGS = 30  # more would bury the result
@@ -32,5 +32,5 @@ def _described(source: Source) -> str:
     if isinstance(source, Scenarios):
         return f"a list of {len(source):,} scenario{'s' * (len(source) != 1)}"
     if isinstance(source, Sampler) and (name := getattr(source.function, "__name__", "")).isidentifier():
-        return f"the sampler {name}"
-    return "independent distributions" if isinstance(source, Independent) or source.audit is None else "a sampler"
+        return f"draws from {name}()"
+    return "draws from independent distributions" if isinstance(source, Marginals) else "draws from a sampler"

@@ -1,0 +1,34 @@
+"""Phrases that several kinds of result share."""
+
+from collections.abc import Mapping
+
+from stochopt.report import decisions
+from stochopt.report.summary import Line
+from stochopt.report.words import count, noun
+from stochopt.results.record import Record
+
+
+def decision_line(decision: Mapping[str, float] | None) -> Line:
+    return "Decision", None if decision is None else decisions.in_brief(decision)
+
+
+def expected(maximise: bool) -> str:
+    return f"Expected {noun(maximise)}"
+
+
+def is_listed(record: Record) -> bool:
+    return record.provenance is not None and record.provenance.listed is not None
+
+
+def on_draws(record: Record, n: int) -> str:
+    """Draws from a list are new, but the scenarios in them are not."""
+    return f"on {count(n, 'draw')} from the list" if is_listed(record) else f"on {count(n, 'fresh draw')}"
+
+
+def scenarios_used(samples: int | None, seed: int | None, sampling: str = "iid") -> str:
+    kind = "" if sampling == "iid" else f" ({sampling})"
+    return (
+        "all of them, each by its probability"
+        if samples is None
+        else f"{count(samples, 'draw')}{kind}, seed {seed}"
+    )

@@ -1,0 +1,88 @@
+"""What a decision costs, and on which scenarios that was measured."""
+
+import math
+
+from stochopt.report import words
+from stochopt.report.summaries.common import decision_line, expected, scenarios_used
+from stochopt.report.summary import Line, Summary
+from stochopt.report.words import amount, count, noun, percent
+from stochopt.results.analysis import Evaluation
+
+_HEADINGS = {
+    "fresh draws": "{noun} on fresh draws",
+    "held out": "Held-out {noun}",
+    "in-sample": "In-sample {noun}",
+    "partly in-sample": "Partly in-sample {noun}",
+    "listed": "{noun} on the listed scenarios",
+    "exact": "{noun} over every scenario",
+}
+
+
+def heading(found: Evaluation) -> str:
+    text = _HEADINGS.get(found.basis or "", "{noun} of the decision").format(noun=noun(found.maximise))
+    return text[0].upper() + text[1:]
+
+
+def mean_and_basis(found: Evaluation) -> str:
+    mean = words.estimate(found.mean, found.low, found.high, found.confidence if found.samples else None)
+    listed = found.provenance and found.provenance.listed
+    rows = count(listed, "scenario") if listed else "scenarios"
+    on = f"on {count(found.samples, 'draw')} from" if found.samples else "over"
+    basis = {
+        "fresh draws": f"on {count(found.samples or 0, 'fresh draw')}",
+        "held out": f"held out: {on} {rows} that had no part in choosing the decision",
+        "in-sample": f"in-sample: {on} the {rows} that chose the decision, which tends to flatter it",
+        "partly in-sample": f"partly in-sample: {on} {rows}, some of which match those that chose the decision",
+        "listed": f"{on} the list of {rows}; if that list chose the decision, this tends to flatter it",
+    }
+    otherwise = f"on {count(found.samples, 'draw')}" if found.samples else "over every scenario"
+    return f"{mean}, {basis.get(found.basis or '', otherwise)}"
+
+
+def outcome(found: Evaluation, value: float) -> str:
+    """A quantile or a tail's mean is no surer than the mean."""
+    return words.supported(value, found.low, found.high)
+
+
+def risk_lines(found: Evaluation) -> list[Line]:
+    worst = f"the worst {percent(1 - found.level)} of scenarios average {outcome(found, found.cvar)}"
+    low, high = (found.quantiles.get(level, math.inf) for level in (0.05, 0.95))
+    if math.isfinite(high - low) and low < high:
+        worst = f"9 in 10 scenarios come to between {outcome(found, low)} and {outcome(found, high)}; {worst}"
+    elif len(found.histogram) == 1:
+        worst = "the same in every scenario"
+    infeasible = f"The decision leaves no way to meet the constraints in {percent(found.infeasible)} of scenarios."
+    return [
+        ("Range", worst if math.isfinite(found.cvar) else None),
+        ("Infeasible", infeasible * bool(found.infeasible)),
+    ]
+
+
+def detail_lines(found: Evaluation) -> list[Line]:
+    quantiles = "; ".join(f"{percent(q)}: {outcome(found, value)}" for q, value in found.quantiles.items())
+    return [
+        ("First stage", f"{amount(found.first_stage_cost)}, the part that is settled now"),
+        ("Quantiles", quantiles),
+        ("CVaR", f"{outcome(found, found.cvar)}, the mean of the worst {percent(1 - found.level)}"),
+        ("Scenarios", scenarios_used(found.samples, found.seed, found.sampling)),
+    ]
+
+
+def _against(found: Evaluation) -> str | None:
+    if (difference := found.difference) is None:
+        return None
+    if math.isnan(difference.mean):
+        return "undefined, for both decisions are infeasible in some scenario"
+    verdict = "Neither decision is shown to be better."
+    if difference.low > 0 or difference.high < 0:
+        verdict = f"This decision is {'better' if (difference.low > 0) == found.maximise else 'worse'}."
+    number = words.estimate(
+        difference.mean, difference.low, difference.high, found.confidence if found.samples else None
+    )
+    return f"{verdict} Its {noun(found.maximise)} less the other's is {number}."
+
+
+def of_evaluation(found: Evaluation) -> Summary:
+    lead = [decision_line(found.decision), (expected(found.maximise), mean_and_basis(found)), *risk_lines(found)]
+    lead += [("Difference", _against(found)), ("Caution", found.explanation)]
+    return Summary(heading(found), lead, detail_lines(found))

@@ -1,0 +1,160 @@
+"""How far a decision is from the optimum: by a guarantee, a proof or a certificate."""
+
+import math
+
+from stochopt.report import words
+from stochopt.report.summaries.common import decision_line, expected, is_listed, on_draws
+from stochopt.report.summary import Line, Summary
+from stochopt.report.words import at_most, count, noun, percent
+from stochopt.results.analysis import Certificate
+from stochopt.results.proof import Proof
+from stochopt.results.result import Guarantee
+
+_BASES = {"exact": "one solve", "slopes": "the slopes of the recourse", "inflation": "the inflation factor"}
+
+
+def _given(conditions: tuple[str, ...]) -> str:
+    if not conditions:
+        return ""
+    *others, last = conditions
+    return f", given that in every scenario {', '.join(others)}{' and ' * bool(others)}{last}"
+
+
+def _caveat(conditions: tuple[str, ...]) -> str:
+    return ", under the conditions in the details" * bool(conditions)
+
+
+def _share(gap: float, cost: float | None, maximise: bool) -> str:
+    if not cost or not math.isfinite(cost) or not gap:
+        return ""
+    whole = f"its {'profit' if (cost > 0) == maximise else 'loss' if maximise else 'cost'}"
+    return f" (more than {whole} itself)" if gap > abs(cost) else f" ({at_most(100 * gap / abs(cost), 2)}% of {whole})"
+
+
+def _above_best(ratio: float, maximise: bool) -> str:
+    excess = f"{at_most(100 * (ratio - 1), 2)}%"
+    return f"this decision's expected {'loss' if maximise else 'cost'} is at most {excess} above the least possible"
+
+
+def guarantee_plainly(guarantee: Guarantee, maximise: bool = False) -> str:
+    claim = _above_best(guarantee.ratio, maximise) + _caveat(guarantee.conditions)
+    return f"Guaranteed: with probability at least {percent(guarantee.confidence)}, {claim}."
+
+
+def guarantee_sentence(guarantee: Guarantee) -> str:
+    claim = (
+        f"With probability at least {percent(guarantee.confidence)}, this decision's true expected cost is at most "
+        f"{words.ratio(guarantee.ratio)} times the optimum"
+    )
+    if not guarantee.conditions:
+        return f"{claim}. Its assumptions, with lambda = {guarantee.inflation:.6g}, are proved for every scenario."
+    return f"{claim}{_given(guarantee.conditions)}."
+
+
+def guarantee_details(guarantee: Guarantee) -> list[Line]:
+    parts = (
+        f"1 + {guarantee.from_sampling:.3g} from sampling + {guarantee.from_solver:.3g} from the solver's gap "
+        f"+ {guarantee.from_rejection:.3g} from rejection"
+    )
+    paper = (
+        f"For the same promise, the constants of Charikar, Chekuri and Pál need {guarantee.paper_samples or 0:,} draws."
+    )
+    return [
+        ("Guarantee", guarantee_sentence(guarantee)),
+        ("Ratio", parts),
+        ("Paper's N", paper if guarantee.paper_samples else None),
+    ]
+
+
+def of_guarantee(guarantee: Guarantee) -> Summary:
+    return Summary("The guarantee", [("How sure", guarantee_plainly(guarantee))], guarantee_details(guarantee))
+
+
+def _is_proved(proof: Proof) -> bool:
+    return proof.gap_high is not None or proof.ratio is not None
+
+
+def proof_plainly(proof: Proof) -> str | None:
+    if proof.gap_high is not None:
+        margin = f" by more than {at_most(proof.gap_high, 3)}" * bool(proof.gap_high)
+        claim = f"no other decision is better on average{margin}{_share(proof.gap_high, proof.cost, proof.maximise)}"
+    elif proof.ratio is not None:
+        claim = _above_best(proof.ratio, proof.maximise)
+    else:
+        return None
+    scope = f"with probability at least {percent(proof.confidence)}"
+    if proof.samples is None:
+        scope = "over the listed scenarios" if is_listed(proof) else "over every scenario"
+    return f"Proved: {scope}, {claim}{_caveat(proof.conditions)}."
+
+
+def _proof_sentence(proof: Proof) -> str:
+    lead = "Over every scenario" if proof.samples is None else f"With probability at least {percent(proof.confidence)}"
+    claims = []
+    if proof.gap_high is not None:
+        claims.append(f"within {at_most(proof.gap_high)} of the optimum")
+    if proof.ratio is not None and not proof.maximise:
+        claims.append(f"at most {words.ratio(proof.ratio)} times {'it' if claims else 'the optimum'}")
+    elif proof.ratio is not None:
+        claims.append(f"a loss of at most {words.ratio(proof.ratio)} times the least possible")
+    claim = f"this decision's true expected {noun(proof.maximise)} is {' and '.join(claims)}"
+    return f"{lead}, {'this decision is optimal' if proof.gap_high == 0 else claim}{_given(proof.conditions)}."
+
+
+def proof_details(proof: Proof) -> list[Line]:
+    if not _is_proved(proof):
+        return []
+    scenarios = "on every scenario" if proof.samples is None else f"{on_draws(proof, proof.samples)}, seed {proof.seed}"
+    by = proof.basis and f"{_BASES.get(proof.basis, proof.basis)}, {scenarios}, in {proof.seconds:.2f} s"
+    return [("Proof", _proof_sentence(proof)), ("Proved by", by)]
+
+
+def proof_cost(proof: Proof) -> str | None:
+    if proof.cost is None:
+        return None
+    if proof.samples is None:
+        return f"{words.amount(proof.cost)}, over {'the listed scenarios' if is_listed(proof) else 'every scenario'}"
+    mean = f"about {words.about(proof.cost)}"
+    if proof.cost_interval:
+        mean = words.estimate(proof.cost, *proof.cost_interval, proof.confidence)
+    return f"{mean}, {on_draws(proof, proof.samples)}"
+
+
+def of_proof(proof: Proof) -> Summary:
+    proved = _is_proved(proof)
+    lead = [decision_line(proof.decision), (expected(proof.maximise), proof_cost(proof))]
+    lead += [("How sure", proof_plainly(proof)), ("Caution" if proved else "Why", proof.explanation)]
+    return Summary(f"{'A' if proved else 'No'} proof of how good the decision is", lead, proof_details(proof))
+
+
+def certificate_plainly(found: Certificate) -> str:
+    if not math.isfinite(found.gap_high):
+        return "No limit could be given on how much better another decision may be."
+    margin = f" by more than {at_most(found.gap_high, 3)}" * bool(found.gap_high)
+    return (
+        f"Estimated: with about {percent(found.confidence)} confidence, no other decision is better on average{margin}"
+        f"{_share(found.gap_high, found.cost.mean, found.maximise)}. This can miss an event too rare to be drawn."
+    )
+
+
+def certificate_cost(found: Certificate) -> str:
+    mean = words.estimate(found.cost.mean, found.cost.low, found.cost.high, found.confidence)
+    return f"{mean}, {on_draws(found, found.samples * found.replications)}"
+
+
+def certificate_details(found: Certificate) -> list[Line]:
+    basis = f"{found.replications:,} replications of {count(found.samples, 'draw')}, seed {found.seed}"
+    if not math.isfinite(found.gap_high):
+        return [("Certificate", basis)]
+    gap = words.supported(found.gap, 2 * found.gap - found.gap_high, found.gap_high)
+    optima = words.estimate(found.bound.mean, found.bound.low, found.bound.high, found.confidence)
+    return [
+        ("Certificate", f"The optimality gap is estimated at {gap}, from {basis}."),
+        ("Their optima", f"{optima} on average, which tends to be better than the true optimum"),
+    ]
+
+
+def of_certificate(found: Certificate) -> Summary:
+    lead = [decision_line(found.decision), (expected(found.maximise), certificate_cost(found))]
+    lead += [("How sure", certificate_plainly(found)), ("Caution", found.explanation)]
+    return Summary("An estimate of how good the decision is", lead, certificate_details(found))

@@ -1,0 +1,141 @@
+"""A solve: the decision, its expected cost, and how sure that is."""
+
+from stochopt.report import words
+from stochopt.report.summaries import evaluation, gap
+from stochopt.report.summaries.common import decision_line, expected, is_listed
+from stochopt.report.summary import Summary
+from stochopt.report.words import amount, at_most, count, noun, percent
+from stochopt.results.analysis import Evaluation
+from stochopt.results.result import Result
+
+_METHODS = {"extensive": "the extensive form", "lshaped": "the L-shaped method"}
+_NO_DECISION = {
+    "infeasible": "No decision meets the constraints in every scenario",
+    "unbounded": "There is no best decision: the model lets it improve without limit",
+}
+
+
+def of_result(result: Result, outcomes: Evaluation | None = None) -> Summary:
+    """`outcomes` is an evaluation that was made for a report."""
+    status = f"Status: {result.status}"
+    if result.decision is None:
+        title = _NO_DECISION.get(result.status, "No decision was found")
+        details = [("Bound", _bound(result)), ("Solved", _how(result))]
+        return Summary(title, [("Why", result.explanation)], details, details_title=status)
+    proof, certificate = result.proof, result.certificate
+    # Whether the tolerance was met, or why the solver stalled, is news. Why there is no guarantee is a detail.
+    aimed = "tolerance" in result.settings
+    lead = [
+        decision_line(result.decision),
+        (expected(result.maximise), _cost(result, outcomes)),
+        ("Aim", _risk(result)),
+        ("How sure", _how_sure(result)),
+        ("Target", result.explanation if aimed and result.status != "optimal" else None),
+        ("Caution", certificate.explanation if certificate else None),
+        ("Caution", proof.explanation if proof else None),
+    ]
+    details = [
+        ("Objective", _objective(result)),
+        ("Bound", _bound(result)),
+        ("Solved", _how(result)),
+        *(gap.guarantee_details(result.guarantee) if result.guarantee else ()),
+        *(gap.certificate_details(certificate) if certificate else ()),
+        *(gap.proof_details(proof) if proof else ()),
+        ("Note", None if aimed and result.status != "optimal" else result.explanation),
+    ]
+    return Summary(_title(result), lead, details, details_title=status)
+
+
+def _title(result: Result) -> str:
+    if result.status != "optimal":
+        return "The best decision found before the solve stopped short of its target"
+    if (tolerance := result.settings.get("tolerance")) is not None:
+        return f"A decision within {tolerance if isinstance(tolerance, str) else amount(tolerance)} of the best"
+    if result.samples:
+        return f"The best decision for a sample of {count(result.samples, 'draw')}"
+    return f"The best decision for {count(result.scenarios, 'scenario')}"
+
+
+def _cost(result: Result, outcomes: Evaluation | None) -> str | None:
+    """The best figure at hand. The objective flatters the decision, so it comes last."""
+    measured = []  # the number of draws, and the words
+    if result.proof and (text := gap.proof_cost(result.proof)) and (result.proof.samples or result.samples):
+        measured.append((result.proof.samples or float("inf"), text))
+    if result.certificate:
+        draws = result.certificate.samples * result.certificate.replications
+        measured.append((draws, gap.certificate_cost(result.certificate)))
+    if outcomes and (result.samples or _risk(result)):
+        measured.append((outcomes.samples or float("inf"), evaluation.mean_and_basis(outcomes)))
+    if measured:
+        return max(measured)[1]
+    if _risk(result) or result.objective is None:
+        return None
+    if result.samples is None and not is_listed(result):
+        return f"{amount(result.objective)}, over every scenario"
+    if result.samples is None:
+        rows = count(result.scenarios, "scenario")
+        return f"{amount(result.objective)}, in-sample: over the {rows} that chose the decision"
+    text = f"about {words.about(result.objective)}, in-sample: on the draws that chose the decision"
+    return f"{text}{f', without the worst {result.rejected:,}' * bool(result.rejected)}, which tends to flatter it"
+
+
+def _risk(result: Result) -> str | None:
+    if not (risk := result.settings.get("risk")):
+        return None
+    return (
+        f"To guard against bad outcomes: the worst {percent(1 - risk['level'])} of scenarios get "
+        f"{percent(risk['weight'])} of the weight, and the mean gets {percent(1 - risk['weight'])}."
+    )
+
+
+def _how_sure(result: Result) -> str:
+    claims = [
+        gap.proof_plainly(result.proof) if result.proof else None,
+        gap.certificate_plainly(result.certificate) if result.certificate else None,
+    ]
+    if result.guarantee and not claims[0]:
+        claims.append(gap.guarantee_plainly(result.guarantee, result.maximise))
+    if any(claims):
+        return " ".join(filter(None, claims))
+    rival = "it is not known how much better another decision may be"
+    if result.gap is not None:
+        rival = "no other decision is better" + f" by more than {at_most(100 * result.gap, 2)}%" * bool(result.gap)
+    elif result.bound is not None and result.objective is not None:
+        rival = f"no other decision is better by more than {at_most(abs(result.objective - result.bound), 3)}"
+    rival += " for this aim" * bool(_risk(result))
+    if result.samples:
+        chose = count(result.samples - result.rejected, "draw")
+        return f"On the {chose} that chose it, {rival}. Beyond those, that is not established."
+    return f"Over these scenarios, {rival}." + " Any that the list leaves out are not allowed for." * is_listed(result)
+
+
+def _objective(result: Result) -> str:
+    what = f"{'in-sample' if result.samples or is_listed(result) else 'expected'} {noun(result.maximise)}"
+    if risk := result.settings.get("risk"):
+        what = f"{1 - risk['weight']:g} × mean + {risk['weight']:g} × CVaR at {percent(risk['level'])} of the "
+        what += "in-sample " * bool(result.samples) + noun(result.maximise)
+    what += ", less the rejected draws" * bool(result.rejected)
+    return f"{amount(result.objective)} ({what}); first stage {amount(result.first_stage_cost)}"
+
+
+def _bound(result: Result) -> str | None:
+    if result.bound is None:
+        return None
+    text = (at_most if result.maximise else words.at_least)(result.bound, 7)
+    text = "equal to the objective" if result.bound == result.objective else text
+    text += "" if result.gap is None else f", gap {at_most(100 * result.gap, 2)}%"
+    if result.guarantee and result.alpha is not None:
+        text += f"; α = {at_most(result.alpha, 7)}, the objective over the bound"
+    return text
+
+
+def _how(result: Result) -> str | None:
+    if not result.scenarios:
+        return None
+    parts = [count(result.scenarios, "scenario")]
+    if result.samples:
+        parts = [f"{count(result.samples, 'draw')} ({result.scenarios:,} distinct)", f"seed {result.seed}"]
+        parts += [f"{result.rejected:,} rejected"] * bool(result.rejected)
+        parts += [f"best of {result.settings['repeats']}"] if result.settings.get("repeats", 1) != 1 else []
+    by = "" if result.method == "auto" else f"by {_METHODS.get(result.method, f'the {result.method} method')} "
+    return f"{', '.join(parts)}, {by}in {result.seconds:.2f} s"
