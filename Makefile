@@ -17,6 +17,7 @@ lint: .venv/.dev
 
 docs: .venv/.test  ## Rewrite the parts of the manual that are generated
 	$(BIN)/python -m scripts.command_reference
+	$(BIN)/python -m scripts.glossary
 
 .venv/.%: pyproject.toml
 	test -d .venv || $(PYTHON) -m venv .venv

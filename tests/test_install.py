@@ -10,6 +10,7 @@ import zipfile
 
 import pytest
 
+from tests.shown import assert_shown
 from tests.support import ROOT
 
 
@@ -26,8 +27,7 @@ def test_the_readme_command_a_wheel_and_a_git_url(tmp_path):
     shutil.copytree(ROOT, clone, ignore=shutil.ignore_patterns(".*", "__pycache__", "dist"))
     shell("git init -q && git add . && git -c user.name=test -c user.email=test@example.com commit -qm test", clone)
     command, shown = re.findall(r"```(?:sh|text)\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)[:2]
-    printed = shell(command, clone)
-    assert [line for line in shown.splitlines() if line not in printed] == ["  ..."]
+    assert_shown(f"... {shown}", shell(command, clone))  # after what pip prints
 
     shell(f"{sys.executable} -m build --wheel --outdir {away} .", clone)
     wheel = next(away.glob("*.whl"))

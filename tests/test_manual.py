@@ -11,15 +11,18 @@ import pytest
 import typer
 
 import stochopt as so
-from scripts import command_reference
+from scripts import command_reference, glossary
 from stochopt.cli.main import app
+from tests.shown import assert_shown
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page):
-    found = re.findall(r"^```(python|sh)(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    """The language, file name, code and output of each. A text block directly after an example is its output."""
+    pattern = r"^```(python|sh)(?: file=(\S+))?\n(.*?)^```(?:\n\n```text\n(.*?)^```)?"
+    found = re.findall(pattern, page.read_text(encoding="utf-8"), re.M | re.S)
     return [example for example in found if "pip install" not in example[2]]  # test_install.py runs that one
 
 
@@ -27,7 +30,8 @@ def examples(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run_in_order_in_an_empty_folder(page, tmp_path):
     script = ["import pathlib, subprocess"]
-    for language, name, code in examples(page):
+    for language, name, code, _ in examples(page):
+        script.append("print('\\f', flush=True)")
         if name:
             script.append(f"pathlib.Path({name!r}).write_text({code!r})")
         else:
@@ -37,6 +41,25 @@ def test_examples_run_in_order_in_an_empty_folder(page, tmp_path):
         [sys.executable, "-c", "\n".join(script)], cwd=tmp_path, env=env, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    for (*_, shown), printed in zip(examples(page), done.stdout.split("\f")[1:], strict=True):
+        if shown:
+            assert_shown(shown, printed)
+
+
+def test_the_tutorial_shows_what_it_prints():
+    assert all(shown for _, _, code, shown in examples(ROOT / "docs" / "tutorial.md") if "print(" in code)
+
+
+def test_output_that_has_drifted_is_noticed():
+    real = "Cost 822, in 0.3 s.\n  Not more than 17.6 (2.2% of it)."
+    assert_shown("Cost 822, in ... s. Not more than 17.7 (2.2% of it).", real)
+    for stale in ("Cost 823, ...", "Cost 822,", "... Not more than 30 (2.2% of it)."):
+        with pytest.raises(AssertionError):
+            assert_shown(stale, real)
+
+
+def test_the_glossary_is_current():
+    assert glossary.PAGE.read_text(encoding="utf-8") == glossary.current_page(), "Run `make docs`."
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sys
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -17,13 +18,14 @@ from stochopt.results.result import Guarantee
 _NARROWEST, _WIDEST = 30, 100  # longer lines are hard to read, however wide the terminal
 _LEAST_BESIDE_LABELS = 36  # with less room, the text goes under its label
 _MOST_TABLES, _MOST_LINES = 6, 30  # of a decision, and of each table; more would scroll the summary away
-_GLUED = re.compile(r"(?<=\S) = (?=\S)|(?<=%): (?=\S)")  # a name stays beside its value
+_GLUED = re.compile(r"(?<=\S) = (?=\S)|(?<=%): (?=\S)|(?<=\d) (?=s\b)")  # a value stays beside its name and its unit
 
 
 def as_text(record: Any) -> str:
-    if isinstance(record, Guarantee):
-        return printable(guarantee_sentence(record))
     width = min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)
+    if isinstance(record, Guarantee):  # one sentence, which a program may want on one line
+        sentence = guarantee_sentence(record)
+        return "\n".join(_wrapped(sentence, width)) if sys.stdout and sys.stdout.isatty() else printable(sentence)
     summary, decision = summarise(record), getattr(record, "decision", None) or {}
     # They were shown when they were given, often just above.
     warned = f"There {'was' if len(record.warnings) == 1 else 'were'} {count(len(record.warnings), 'warning')}"

@@ -27,8 +27,4 @@ def on_draws(record: Record, n: int) -> str:
 
 def scenarios_used(samples: int | None, seed: int | None, sampling: str = "iid") -> str:
     kind = "" if sampling == "iid" else f" ({sampling})"
-    return (
-        "all of them, each by its probability"
-        if samples is None
-        else f"{count(samples, 'draw')}{kind}, seed {seed}"
-    )
+    return "all of them, each by its probability" if samples is None else f"{count(samples, 'draw')}{kind}, seed {seed}"

@@ -125,7 +125,7 @@ def _bound(result: Result) -> str | None:
     text = "equal to the objective" if result.bound == result.objective else text
     text += "" if result.gap is None else f", gap {at_most(100 * result.gap, 2)}%"
     if result.guarantee and result.alpha is not None:
-        text += f"; α = {at_most(result.alpha, 7)}, the objective over the bound"
+        text += f"; α = {at_most(result.alpha, 7)}, which is objective / bound"
     return text
 
 
