@@ -64,9 +64,11 @@ def histogram(values: Floats, weights: Floats, bins: int = 40) -> tuple[tuple[fl
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         return ((low, high, float(weights[finite].sum() / weights.sum())),)
     edges: np.ndarray = np.linspace(low, high, bins + 1)
-    if (values[finite] == np.round(values[finite])).all() and high < 2**50:
+    if (values[finite] == np.round(values[finite])).all() and max(high, -low) < 2**50:
         # Bins of unequal numbers of whole values would look like a comb.
-        width = math.ceil((high - low + 1) / bins)
-        edges = low - 0.5 + width * np.arange(math.ceil((high - low + 1) / width) + 1)
+        step = int(np.gcd.reduce((values[finite] - low).astype(np.int64)))
+        step = step if 10 * step <= high - low else 1  # a few values far apart are spikes, and not a range
+        width = step * math.ceil((high - low + step) / step / bins)
+        edges = low - step / 2 + width * np.arange(math.ceil((high - low + step) / width) + 1)
     mass, _ = np.histogram(values[finite], edges, weights=weights[finite] / weights.sum())
     return tuple(zip(edges[:-1].tolist(), edges[1:].tolist(), mass.tolist(), strict=True))

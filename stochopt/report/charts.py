@@ -9,7 +9,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from stochopt.report.words import amount, noun, percent, supported
+from stochopt.report.words import amount, noun, outcome, percent, supported
 from stochopt.results.analysis import Certificate, Comparison, Evaluation, Information
 from stochopt.results.result import Result
 
@@ -52,9 +52,9 @@ def distribution(found: Evaluation) -> str | None:
     axes.margins(x=0.03)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     worst = f"mean of the worst {percent(1 - found.level)}"
-    for value, label, colour in ((found.mean, "mean", _GREY), (found.cvar, worst, _ORANGE)):
+    for value, label, colour, shown in ((found.mean, "mean", _GREY, supported), (found.cvar, worst, _ORANGE, outcome)):
         if np.isfinite(value):
-            axes.axvline(value, color=colour, ls="--", label=f"{label}: {supported(value, found.low, found.high)}")
+            axes.axvline(value, color=colour, ls="--", label=f"{label}: {shown(value, found.low, found.high)}")
     return _svg(axes, "Distribution of the outcome")
 
 

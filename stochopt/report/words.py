@@ -47,6 +47,12 @@ def supported(value: float, low: float, high: float, rounding: str = ROUND_HALF_
     return f"{rounded or abs(rounded):,f}" if -9 <= place <= 15 else f"{float(rounded):.{_NOISE_DIGITS}g}"
 
 
+def outcome(value: float, low: float, high: float) -> str:
+    """A quantile or a tail's mean, from the interval of the overall mean. It is several times less sure than that."""
+    text = supported(value, low, low + 4 * (high - low))
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
 def span(low: float, high: float) -> str:
     return f"{supported(low, low, high, ROUND_FLOOR)} to {supported(high, low, high, ROUND_CEILING)}"
 

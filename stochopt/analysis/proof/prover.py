@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from decimal import ROUND_FLOOR, Context
 from functools import cached_property
 from typing import Any
 
@@ -260,7 +261,8 @@ def _solver_note(found: Advantage, tilted: bool) -> str | None:
         return f"The solver could not close its own gap, which is added. {NUMERICS}"
     if found.limit == math.inf:
         return f"{_OUT_OF_TIME} the solver had any bound. Allow more time."
-    floor = f", but not below {found.found:.4g}: for that, use more samples" if found.found and tilted else ""
+    least = float(Context(3, ROUND_FLOOR).create_decimal(found.found))
+    floor = f", but not below {least:,.15g}: for that, use more samples" if least and tilted else ""
     return f"{_OUT_OF_TIME} the solver closed its own gap, which is added. More time may lower the limit{floor}."
 
 

@@ -35,8 +35,8 @@ def of_check(found: Check) -> Summary:
 
 def _detail(finding: Finding) -> str:
     witness = f" Witness: {decisions.in_brief(finding.witness.decision)}." if finding.witness else ""
-    meaning = _MEANINGS.get(finding.name, "")
-    return f"{meaning[:1].upper()}{meaning[1:]}. {finding.status.capitalize()}: {finding.reason}.{witness}"
+    meaning = _MEANINGS.get(finding.name, finding.name)
+    return f"Assumes that {meaning}. {finding.status.capitalize()}: {finding.reason}.{witness}"
 
 
 def _slope_rows(slopes: Mapping[str, tuple[float, float]]) -> list[list[str]]:

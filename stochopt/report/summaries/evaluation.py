@@ -25,6 +25,8 @@ def heading(found: Evaluation) -> str:
 
 def mean_and_basis(found: Evaluation) -> str:
     mean = words.estimate(found.mean, found.low, found.high, found.confidence if found.samples else None)
+    if math.isinf(found.mean):
+        return f"{mean}, for some scenarios have no finite {noun(found.maximise)}"
     listed = found.provenance and found.provenance.listed
     rows = count(listed, "scenario") if listed else "scenarios"
     on = f"on {count(found.samples, 'draw')} from" if found.samples else "over"
@@ -39,16 +41,15 @@ def mean_and_basis(found: Evaluation) -> str:
     return f"{mean}, {basis.get(found.basis or '', otherwise)}"
 
 
-def outcome(found: Evaluation, value: float) -> str:
-    """A quantile or a tail's mean is no surer than the mean."""
-    return words.supported(value, found.low, found.high)
+def _outcome(found: Evaluation, value: float) -> str:
+    return words.outcome(value, found.low, found.high)
 
 
 def risk_lines(found: Evaluation) -> list[Line]:
-    worst = f"the worst {percent(1 - found.level)} of scenarios average {outcome(found, found.cvar)}"
+    worst = f"the worst {percent(1 - found.level)} of scenarios average {_outcome(found, found.cvar)}"
     low, high = (found.quantiles.get(level, math.inf) for level in (0.05, 0.95))
     if math.isfinite(high - low) and low < high:
-        worst = f"9 in 10 scenarios come to between {outcome(found, low)} and {outcome(found, high)}; {worst}"
+        worst = f"9 in 10 scenarios come to between {_outcome(found, low)} and {_outcome(found, high)}; {worst}"
     elif len(found.histogram) == 1:
         worst = "the same in every scenario"
     infeasible = f"The decision leaves no way to meet the constraints in {percent(found.infeasible)} of scenarios."
@@ -59,11 +60,11 @@ def risk_lines(found: Evaluation) -> list[Line]:
 
 
 def detail_lines(found: Evaluation) -> list[Line]:
-    quantiles = "; ".join(f"{percent(q)}: {outcome(found, value)}" for q, value in found.quantiles.items())
+    quantiles = "; ".join(f"{percent(q)}: {_outcome(found, value)}" for q, value in found.quantiles.items())
     return [
         ("First stage", f"{amount(found.first_stage_cost)}, the part that is settled now"),
         ("Quantiles", quantiles),
-        ("CVaR", f"{outcome(found, found.cvar)}, the mean of the worst {percent(1 - found.level)}"),
+        ("CVaR", f"{_outcome(found, found.cvar)}, the mean of the worst {percent(1 - found.level)}"),
         ("Scenarios", scenarios_used(found.samples, found.seed, found.sampling)),
     ]
 

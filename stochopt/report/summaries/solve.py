@@ -9,6 +9,7 @@ from stochopt.results.analysis import Evaluation
 from stochopt.results.result import Result
 
 _METHODS = {"extensive": "the extensive form", "lshaped": "the L-shaped method"}
+_NEGLIGIBLE_GAP = 1e-4  # the solver's default
 _NO_DECISION = {
     "infeasible": "No decision meets the constraints in every scenario",
     "unbounded": "There is no best decision: the model lets it improve without limit",
@@ -50,10 +51,12 @@ def _title(result: Result) -> str:
     if result.status != "optimal":
         return "The best decision found before the solve stopped short of its target"
     if (tolerance := result.settings.get("tolerance")) is not None:
-        return f"A decision within {tolerance if isinstance(tolerance, str) else amount(tolerance)} of the best"
-    if result.samples:
-        return f"The best decision for a sample of {count(result.samples, 'draw')}"
-    return f"The best decision for {count(result.scenarios, 'scenario')}"
+        within = f"within {tolerance if isinstance(tolerance, str) else at_most(tolerance, 7)} of the best"
+        return f"A decision {within}" if result.proof else f"A decision estimated to be {within}"
+    solved = f"a sample of {count(result.samples, 'draw')}" if result.samples else count(result.scenarios, "scenario")
+    if result.gap and result.gap > _NEGLIGIBLE_GAP:
+        return f"A decision within {at_most(100 * result.gap, 2)}% of the best for {solved}"
+    return f"The best decision for {solved}"
 
 
 def _cost(result: Result, outcomes: Evaluation | None) -> str | None:
