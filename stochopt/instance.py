@@ -15,6 +15,7 @@ from stochopt.program.slopes import Declaration, declared_slopes
 from stochopt.program.support import Support
 from stochopt.program.twostage import Program
 from stochopt.scenarios.draws import Draws, Rows
+from stochopt.scenarios.parameters import Parameters
 from stochopt.scenarios.sample import Model, Sample
 from stochopt.scenarios.seeds import Stream, generator
 from stochopt.scenarios.sources import SAMPLINGS, Marginals, Sampler, Scenarios, Source
@@ -60,7 +61,8 @@ class Instance:
         lipschitz: float | None = None,
         slopes: Declaration | None = None,
     ) -> None:
-        self.model, self.source = model, source
+        self.model = model
+        self.source = source.matched(self.parameters)
         self.inflation = _at_least("inflation", inflation, 1)
         self.lipschitz = _at_least("lipschitz", lipschitz, 0)
         self.declared_slopes = declared_slopes(slopes, model.first.names)  # in the user's sense
@@ -69,6 +71,11 @@ class Instance:
     @property
     def first(self) -> Linear:
         return self.model.first
+
+    @property
+    def parameters(self) -> Parameters | None:
+        """What scenarios may set. A model that a rule or a function builds for each scenario cannot say."""
+        return getattr(self.model, "parameters", None)
 
     def with_source(self, source: Source) -> "Instance":
         model = self.model.for_source(source) if isinstance(self.model, FromPyomo) else self.model

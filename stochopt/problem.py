@@ -65,7 +65,14 @@ class Problem:
 
         source = as_source(scenarios)
         return problem_of(
-            Instance(split_model(model, first_stage, example_of(source)), source, inflation, lipschitz, slopes), cls
+            Instance(
+                split_model(model, first_stage, lambda known: example_of(source.matched(known))),
+                source,
+                inflation,
+                lipschitz,
+                slopes,
+            ),
+            cls,
         )
 
     @classmethod
@@ -117,7 +124,7 @@ class Problem:
     @traced
     def with_scenarios(self, scenarios: Any) -> "Problem":
         """The same model, and the same declarations, with another source of scenarios."""
-        source = as_source(scenarios)
+        source = as_source(scenarios).matched(self._instance.parameters)
         old, new = (_names(example_of(each)) for each in (self._instance.source, source))
         # A Param with a value of its own would otherwise turn certain in silence.
         if self._instance.model.one_skeleton and (lost := [f'"{old[name]}"' for name in old if name not in new]):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from stochopt.cli.counts import count_option
 from stochopt.solvers.methods import METHODS
 
 Model = Annotated[
@@ -15,20 +16,32 @@ Model = Annotated[
         show_default=False,
     ),
 ]
-_DECISION = 'A JSON file from solve --output or --json, JSON text, or pairs such as "order=20 open[3]=1".'
+_DECISION = (
+    "A CSV file from solve --decision-csv, edited or not; a JSON file from --output or --json; JSON text; or pairs "
+    'such as "order=20 open[3]=1".'
+)
 Decision = Annotated[str, Option(help=_DECISION, show_default=False)]
 
-Table = Annotated[Path | None, Option("--scenarios", help="A CSV or xlsx table that replaces the model's scenarios.")]
-Sheet = Annotated[str | None, Option(help="The table's sheet, if the workbook has several.")]
+_TABLE = "A CSV, xlsx or Parquet table that replaces the model's scenarios. Repeat it to join several by scenario."
+Table = Annotated[list[Path] | None, Option("--scenarios", metavar="FILE", help=_TABLE)]
+_COLUMNS = (
+    "Say what a column of the table is: a Param, an entry such as demand[tea], scenario, probability, or None to "
+    "leave it out. Repeat it for each column."
+)
+Columns = Annotated[list[str] | None, Option("--columns", "--column", metavar="HEADING=NAME", help=_COLUMNS)]
+Per = Annotated[
+    str | None, Option(metavar="PERIOD", help='Cut a time series into a scenario for each "day" or "week".')
+]
+Sheet = Annotated[list[str] | None, Option(help="Read only this sheet of the workbook. Repeat it for several.")]
 Decimal = Annotated[str | None, Option(help='The table\'s decimal mark, "." or ",", if that is ambiguous.')]
-Encoding = Annotated[str | None, Option(help="The table's encoding, if it is not Unicode.")]
+Encoding = Annotated[str | None, Option(help="The table's encoding, if it is neither Unicode nor cp1252.")]
 Maximize = Annotated[bool, Option("--maximize", "--maximise", help="Maximise an SMPS model that does not say so.")]
 Rescale = Annotated[bool, Option("--rescale", help="Rescale SMPS probabilities that do not sum to one.")]
 Inflation = Annotated[float | None, Option(help="Declare lambda: acting now saves at most this many times its cost.")]
 Lipschitz = Annotated[float | None, Option(help="Declare the Lipschitz constant Lambda, for a continuous first stage.")]
 Slopes = Annotated[str | None, Option(help='Declare slopes, as name=low:high pairs such as "order=-3:0 open=-90:0".')]
 
-Samples = Annotated[int | None, Option(help="How many scenarios to draw at random.")]
+Samples = Annotated[int | None, count_option("How many scenarios to draw at random, as in 500 or 1e4.")]
 Seed = Annotated[int | None, Option(help="Makes the draws repeatable. One is made and shown if you give none.")]
 Delta = Annotated[float | None, Option(help="The probability that the guarantee may fail. (default: 0.05)")]
 Reject = Annotated[str | None, Option(metavar="SHARE", help='The share of costliest draws to drop, or "auto".')]
@@ -41,7 +54,7 @@ Sampling = Annotated[
     str | None, Option(help="iid for independent draws; lhs or sobol to spread them evenly. (default: iid)")
 ]
 Confidence = Annotated[float | None, Option(help="The confidence of intervals. (default: 0.95)")]
-Replications = Annotated[int | None, Option(help="The number of fresh samples behind an interval.")]
+Replications = Annotated[int | None, count_option("The number of fresh samples behind an interval.")]
 
 Workers = Annotated[int | None, Option(help="How many tasks run at once; 1 turns that off. (default: all cores)")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]

@@ -12,11 +12,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from stochopt.cli.counts import count
+from stochopt.cli.tables import with_table
 from stochopt.errors import DecisionError, FormatError, ModelError, OptionError, StochoptError, listing
 from stochopt.formats.saved import load, parse_json, read_bytes
 from stochopt.formats.smps import read_smps
 from stochopt.formats.smps.locate import locate
-from stochopt.formats.tables import read_scenarios
+from stochopt.formats.tables.decision import SUFFIXES, read_decision
 from stochopt.problem import Problem
 from stochopt.results.result import Result
 
@@ -26,8 +28,10 @@ _PAIR = re.compile(r"[\s,;]*([^=]+?)\s*=\s*([^\s,;]+)")
 
 def load_problem(
     model: str,
-    scenarios: Path | None = None,
-    sheet: str | None = None,
+    scenarios: list[Path] | None = None,
+    columns: list[str] | None = None,
+    per: str | None = None,
+    sheet: list[str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     maximize: bool = False,
@@ -36,16 +40,13 @@ def load_problem(
     lipschitz: float | None = None,
     slopes: str | None = None,
 ) -> Problem:
-    if scenarios is None and (sheet or decimal or encoding):
-        raise OptionError("--sheet, --decimal and --encoding describe a table. Give --scenarios too.")
     if python := _PYTHON.fullmatch(model):
         if maximize or rescale:
             raise OptionError("--maximize and --rescale apply only to SMPS files.")
         problem = _run_file(Path(python[1]), python[2] or "problem")
     else:
         problem = read_smps(model, maximize=maximize, rescale=rescale)
-    if scenarios:
-        problem = problem.with_scenarios(read_scenarios(scenarios, sheet=sheet, decimal=decimal, encoding=encoding))
+    problem = with_table(problem, scenarios, sheet, decimal, encoding, columns, per)
     return problem.declaring(
         inflation=inflation, lipschitz=lipschitz, slopes=None if slopes is None else _slopes(slopes)
     )
@@ -97,8 +98,9 @@ def _run_file(path: Path, name: str) -> Problem:
 
 
 def load_decision(text: str) -> Any:
-    if text.lower().endswith(".csv"):
-        raise FormatError(f"{text} is for spreadsheets. Give the JSON file that solve --output writes.")
+    # A .txt file may hold JSON.
+    if text.lower().endswith(SUFFIXES) and not (text.lower().endswith(".txt") and b"{" in read_bytes(text)[:99]):
+        return read_decision(text)
     if os.path.exists(text) or not ("=" in text or text.lstrip().startswith("{")):
         data = parse_json(read_bytes(text), text)
         if isinstance(data, dict) and data.get("kind") == "Result":
@@ -126,7 +128,7 @@ def _pairs(text: str) -> dict[str, float]:
 
 def number_or_auto(flag: str, text: str | None, kind: type) -> Any:
     try:
-        return text if text in (None, "auto") else kind(text)
+        return text if text in (None, "auto") else (count if kind is int else kind)(text)
     except ValueError:
         raise OptionError(f'{flag} takes a {"whole " * (kind is int)}number or "auto"; got "{text}".') from None
 
@@ -134,7 +136,8 @@ def number_or_auto(flag: str, text: str | None, kind: type) -> Any:
 def numbers(flag: str, texts: list[str] | None, kind: type) -> list[Any] | None:
     """From a flag that may be repeated, or list its values with commas."""
     try:
-        return [kind(word) for text in texts for word in text.replace(",", " ").split()] if texts else None
+        parse = count if kind is int else kind
+        return [parse(word) for text in texts for word in text.replace(",", " ").split()] if texts else None
     except ValueError:
         raise OptionError(f"{flag} takes {'whole ' * (kind is int)}numbers with commas between; got {texts}.") from None
 

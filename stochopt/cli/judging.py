@@ -6,6 +6,7 @@ from typer import Option
 
 import stochopt as so
 from stochopt.cli import flags
+from stochopt.cli.counts import count_option
 from stochopt.cli.inputs import load_decision, number_or_auto, numbers
 from stochopt.cli.running import given
 
@@ -32,7 +33,7 @@ def prove(
     problem: so.Problem,
     run: dict[str, Any],
     decision: flags.Decision,
-    samples: Annotated[int, Option(help="The number of fresh draws.", show_default=False)],
+    samples: Annotated[int, count_option("The number of fresh draws.", show_default=False)],
     confidence: flags.Confidence = None,
     time_limit: flags.TimeLimit = None,
     method: flags.Method = None,
@@ -47,7 +48,7 @@ def certify(
     problem: so.Problem,
     run: dict[str, Any],
     decision: flags.Decision,
-    samples: Annotated[int, Option(help="The draws in each replication.", show_default=False)],
+    samples: Annotated[int, count_option("The draws in each replication.", show_default=False)],
     replications: flags.Replications = None,
     confidence: flags.Confidence = None,
     gap: flags.Gap = None,
@@ -67,7 +68,7 @@ def compare(
     problem: so.Problem,
     run: dict[str, Any],
     samples: Annotated[list[str] | None, Option(help="The sample sizes. (default: 10,30,100,300)")] = None,
-    trials: Annotated[int | None, Option(help="Solves at each size. (default: 20)")] = None,
+    trials: Annotated[int | None, count_option("Solves at each size. (default: 20)")] = None,
     delta: flags.Delta = None,
     reject: flags.Reject = None,
     repeats: flags.Repeats = None,

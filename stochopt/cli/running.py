@@ -22,6 +22,8 @@ from stochopt.results.result import Result
 
 def _model_flags(
     scenarios: flags.Table = None,
+    columns: flags.Columns = None,
+    per: flags.Per = None,
     sheet: flags.Sheet = None,
     decimal: flags.Decimal = None,
     encoding: flags.Encoding = None,
@@ -64,7 +66,9 @@ def model_command(body: Callable[..., Any]) -> Callable[..., None]:
         outputs = [path for path in (*given.values(), *shared.values()) if isinstance(path, Path)]
         if "target" in given:
             outputs = export_files(given["target"])
-        _check_outputs(outputs, [*model_files(model), source["scenarios"], given.get("decision"), given.get("against")])
+        _check_outputs(
+            outputs, [*model_files(model), *(source["scenarios"] or ()), given.get("decision"), given.get("against")]
+        )
         with _output_to_stderr(), cluster(shared.get("scheduler")) as executor:
             problem = load_problem(model, **source)
             if runs:
@@ -90,6 +94,8 @@ def _anchored(name: str, value: Any) -> Any:
         name == "target" or (name in ("decision", "against", "start") and os.path.exists(value))
     ):
         return os.path.join(os.getcwd(), value)
+    if isinstance(value, list):
+        return [_anchored(name, each) for each in value]
     return value.absolute() if isinstance(value, Path) else value
 
 

@@ -10,6 +10,7 @@ from typer import Option
 
 import stochopt as so
 from stochopt.cli import flags
+from stochopt.cli.counts import count_option
 from stochopt.cli.inputs import load_decision, number_or_auto
 from stochopt.cli.running import given
 from stochopt.errors import OptionError, listing
@@ -29,7 +30,7 @@ def solve(
     tolerance: Annotated[
         str | None, Option(help="Grow the sample until the gap is this small, as in 50 or 0.1%.")
     ] = None,
-    max_samples: Annotated[int | None, Option(help="Where --tolerance gives up. (default: 100000)")] = None,
+    max_samples: Annotated[int | None, count_option("Where --tolerance gives up. (default: 100000)")] = None,
     delta: flags.Delta = None,
     reject: flags.Reject = None,
     repeats: flags.Repeats = None,

@@ -75,12 +75,12 @@ class CompiledModel:
         self.names, self.placement, self._dual_offsets = labels
         self.first = first_stage(first)
         self._certain = {(symbol.name, symbol.index) for symbol in first.symbols()}
-        self._recourse, self._parameters, self._maximise = recourse, parameters, maximise
+        self._recourse, self.parameters, self._maximise = recourse, parameters, maximise
         self._own = {(symbol.name, symbol.index): symbol.value for symbol in recourse.symbols()}
         self._plans: dict[frozenset[Entry], dict[str, dict[int, Number]]] = {}
 
     def build(self, draws: Draws) -> tuple[Program, Ints]:
-        entries, table = self._parameters.read(draws)
+        entries, table = self.parameters.read(draws)
         if (key := frozenset(entries)) not in self._plans:
             self._check(draws, entries)
             self._plans[key] = self._plan(key)
@@ -99,7 +99,7 @@ class CompiledModel:
         return validated(program, lambda k: draws.label(int(origin[k]))), place
 
     def support(self, example: Sample, ends: Draws | None) -> Support:
-        entries, table = self._parameters.read(example.draws if ends is None else ends)
+        entries, table = self.parameters.read(example.draws if ends is None else ends)
         given = {
             entry: (-math.inf, math.inf) if ends is None else tuple(table[:, j]) for j, entry in enumerate(entries)
         }
@@ -113,7 +113,7 @@ class CompiledModel:
         equalities[[i for i in floors.keys() & caps.keys() if identical(floors[i], caps[i])]] = True
         # A sampler may leave an entry to its default in all but its rarest scenarios.
         unset = [entry for entry in self._own if entry not in given and isinstance(example.draws, Rows)]
-        known = self._parameters.known
+        known = self.parameters.known
         optional = sorted({f'"{name}"' for name, index in unset if name in known and index in known[name].defaults})
         conditions = (f"the sampler leaves {listing(optional, 3)} at the default",) * bool(optional)
         return Support.around(example.program, ranges, equalities, conditions)
@@ -132,7 +132,7 @@ class CompiledModel:
 
     def _given(self, draw: Draws) -> dict[Entry, float]:
         with muted_warnings():  # they were given when the sample was read
-            entries, table = self._parameters.read(draw)
+            entries, table = self.parameters.read(draw)
         return dict(zip(entries, table[0].tolist(), strict=True))
 
     def for_source(self, source: Source) -> "CompiledModel":
@@ -143,7 +143,7 @@ class CompiledModel:
 
     def changes(self, example: Callable[[], Draws]) -> list[str]:
         """How the Pyomo model has changed since it was read, other than in what scenarios like `example` set."""
-        return self._audit.snapshot.changes(lambda: set(self._parameters.read(example())[0]))
+        return self._audit.snapshot.changes(lambda: set(self.parameters.read(example())[0]))
 
     def _plan(self, given: frozenset[Entry]) -> dict[str, dict[int, Number]]:
         """The formulas that depend on the given entries."""

@@ -13,16 +13,18 @@ from stochopt.modeling.selection import first_stage_keys
 from stochopt.modeling.stage_costs import with_stage_costs
 from stochopt.modeling.stages import Row, assemble, read, refuse_foreign, settled
 from stochopt.scenarios.draws import Draws
+from stochopt.scenarios.parameters import Parameters
 
 
-def split_model(model: Any, variables: Iterable[Any], example: Draws) -> CompiledModel:
+def split_model(model: Any, variables: Iterable[Any], example: Callable[[Parameters], Draws]) -> CompiledModel:
     """A row or cost is in the first stage if it has only first-stage variables, and nothing that `example` sets."""
     found = contents(model, "model")
     forms = read(found, found.name)
     refuse_foreign(forms)
     names = Names().note(found)
     keys = first_stage_keys(found, forms.columns, variables, names)
-    uncertain = set(parameters_of(found, set(), {}, "the model").read(example)[0])
+    candidates = parameters_of(found, set(), {}, "the model")
+    uncertain = set(candidates.read(example(candidates))[0])
     shared = set(keys)
 
     def certain(used: Iterator[Symbol]) -> bool:

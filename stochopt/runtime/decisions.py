@@ -1,6 +1,7 @@
 """Decisions by name, and as vectors."""
 
 import math
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
@@ -8,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from stochopt.errors import DecisionError, listing, suggestion
+from stochopt.errors import DecisionError, listing, suggestion, warn
+from stochopt.formats.tables.decision import SUFFIXES, TypedDecision, read_decision
+from stochopt.formats.tables.summary_words import is_total
 from stochopt.program.derived import single_stage
 from stochopt.program.linear import Floats, Linear
 from stochopt.program.transforms.scaling import Scaling
@@ -31,6 +34,35 @@ def vector(first: Linear, decision: Any) -> Floats:
         if decision.decision is None:
             raise DecisionError(f'That result has no decision: its status is "{decision.status}".')
         decision = decision.decision
+    if isinstance(decision, str | os.PathLike) and os.fsdecode(decision).lower().endswith(SUFFIXES):
+        decision = read_decision(decision)
+    if not isinstance(decision, TypedDecision):
+        return _vector(first, decision)
+    try:
+        return _vector(first, _as_declared(decision, first.names))
+    except DecisionError as error:
+        raise DecisionError(f"{decision.source}: {error}") from None
+
+
+def _as_declared(decision: TypedDecision, names: Sequence[str]) -> dict[str, float]:
+    """A spreadsheet's decision in the model's own letter case, and without a row of totals."""
+    exact = set(map(_bare, names))
+    alike: dict[str, list[str]] = {}
+    for name in names:
+        alike.setdefault(_bare(name).casefold(), []).append(name)
+    found = {}
+    for written, value in decision.items():
+        matches = [written] if _bare(written) in exact else alike.get(_bare(written).casefold(), [])
+        if not matches and is_total(written) and "[" not in written:
+            warn(f'{decision.source}: "{written}" was left out, as a row of totals.')
+        elif (name := matches[0] if len(matches) == 1 else written) in found:
+            raise DecisionError(f'The decision gives "{name}" twice. Keep one.')
+        else:
+            found[name] = value
+    return found
+
+
+def _vector(first: Linear, decision: Any) -> Floats:
     place = {name: j for j, name in enumerate(first.names)}
     x = np.where(first.lower == first.upper, first.lower, np.nan)
     try:

@@ -1,11 +1,12 @@
 """Scenario data as the user gave it, before a model reads it."""
 
 import copy
+import re
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -30,9 +31,7 @@ class Draws(ABC):
     """A list of scenarios."""
 
     names: Sequence[str] | None = None
-    typed: bool = False  # people typed the keys, as in a table's header: their letter case does not count
-    # A table's columns that were not read: for each heading, a clause that says why.
-    left_out: Mapping[str, str] = field(default_factory=dict)
+    typed: bool = False  # they come from a table, whose headings people typed
     probability_key: str | None = None  # a key of each scenario that repeats its probability
 
     @abstractmethod
@@ -147,7 +146,7 @@ class Columns(Draws):
 
 
 class _AnyCase(dict[Any, Any]):
-    """Lets a recourse rule find "demand" under a table's heading "Demand"."""
+    """Lets a recourse rule find "demand" under a table's heading "Demand" or "Demand (kg)"."""
 
     @classmethod
     def of(cls, value: Any) -> Any:
@@ -155,6 +154,8 @@ class _AnyCase(dict[Any, Any]):
 
     def __missing__(self, key: Any) -> Any:
         alike = [own for own in self if str(own).casefold() == str(key).casefold()]
+        unit = re.compile(rf"{re.escape(str(key))} ?\([^()]*\)", re.IGNORECASE)
+        alike = alike or [own for own in self if unit.fullmatch(str(own))]
         if len(alike) != 1:
             raise KeyError(key)
         return self[alike[0]]

@@ -39,13 +39,12 @@ def with_standard_times(text: str) -> str:
     return _MOMENT.sub(standard, text)
 
 
-def find(keys: Sequence[Any], indices: Sequence[Any], any_case: bool = False) -> dict[int, Any]:
+def find(keys: Sequence[Any], indices: Sequence[Any]) -> dict[int, Any]:
     """By each key's place in `keys`, the one index that equals it or is written like it, if there is one."""
-    fold = str.casefold if any_case else str
     spellings: list[Callable[[Any], Any]] = [
         lambda index: index,
-        lambda index: fold(index_text(index)),
-        lambda index: fold(with_standard_times(index_text(index))),
+        index_text,
+        lambda index: with_standard_times(index_text(index)),
     ]
     found: dict[int, Any] = {}
     for spelt in spellings:

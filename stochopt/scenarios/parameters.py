@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochopt import stop
-from stochopt.errors import ScenarioError, listing, suggestion, warn
+from stochopt.errors import listing, suggestion, warn
 from stochopt.program.linear import Bools, Floats
 from stochopt.scenarios.draws import ABSENT, UNLABELLED, Absent, Draws, transposed
 from stochopt.scenarios.indices import Axis, arranged, find, index_text
@@ -57,10 +57,11 @@ class Parameters:
 
     def read(self, draws: Draws) -> tuple[list[Entry], Floats]:
         """The entries that the scenarios set, and their values, with one row per scenario."""
-        self._check_left_out(draws)
         self._check_odd_keys(draws)
         columns: dict[Entry, _Column] = {}
-        for key, values in self._merged(draws).items():
+        for key, values in draws.columns().items():
+            if self._is_probability(draws, key):
+                continue
             for entry, part in self._entries(draws, key, values):
                 stop.checkpoint()
                 columns[entry] = _joined(draws, entry, columns[entry], part) if entry in columns else part
@@ -99,29 +100,6 @@ class Parameters:
     def _is_probability(self, draws: Draws, key: Any) -> bool:
         return key is not None and key == draws.probability_key and key not in self.known and key not in self.refused
 
-    def _merged(self, draws: Draws) -> Mapping[Any, Any]:
-        """The draws' columns, with D[a] and d[b] under one name where letter case does not count."""
-        merged: dict[Any, Any] = {}
-        for key, values in draws.columns().items():
-            if self._is_probability(draws, key):
-                continue
-            name = self._resolve(draws, 0, key)[0] if draws.typed and isinstance(values, Mapping) else key
-            if name in merged and (not isinstance(merged[name], Mapping) or merged[name].keys() & values.keys()):
-                raise draws.error(0, f'gives "{name}" twice. Keep one.')
-            merged[name] = {**merged[name], **values} if name in merged else values
-        return merged
-
-    def _check_left_out(self, draws: Draws) -> None:
-        """A column that names a Param is data, not a note, so it must not go unused."""
-        names = {name.casefold(): name for name in self.known}
-        for heading, why in draws.left_out.items():
-            for name, _ in _readings(heading.strip()):
-                if param := names.get(name.strip().casefold()):
-                    raise ScenarioError(
-                        f'The column "{heading}" names the Param "{param}", but {why}. '
-                        "Give plain numbers in that column, or rename it if it is not data."
-                    )
-
     def _check_odd_keys(self, draws: Draws) -> None:
         """Report a key misspelt in one scenario as a misspelling, rather than as a difference between scenarios."""
         seen: set[Any] = set()
@@ -134,16 +112,13 @@ class Parameters:
 
     def _resolve(self, draws: Draws, i: int, key: Any) -> tuple[str, str | None]:
         """The parameter that a key names, and the index written after it, if any."""
-        readings = _readings(str(key))
-        for name, written in readings:
+        ways = readings(str(key))
+        for name, written in ways:
             if name in self.refused:
                 raise draws.error(i, f'gives "{key}", but {self.refused[name]}')
             if name in self.known:
                 return name, written
-            alike = [known for known in self.known if known.casefold() == name.casefold()] if draws.typed else []
-            if len(alike) == 1:
-                return alike[0], written
-        hint = suggestion(readings[-1][0], self.known)
+        hint = suggestion(ways[-1][0], self.known)
         if str(key).casefold() == PROBABILITY:
             hint = f' To weigh a list by it, give so.Scenarios(scenarios, [each["{key}"] for each in scenarios]).'
         raise draws.error(i, f'gives "{key}", but {self.owner} has no such Param.{hint}')
@@ -179,7 +154,7 @@ class Parameters:
             yield from (((name, index), _Column(table[:, j], given)) for j, index in enumerate(parameter.indices))
 
 
-def _readings(key: str) -> list[tuple[str, str | None]]:
+def readings(key: str) -> list[tuple[str, str | None]]:
     """Each way to take a key as a name and an index. Both may hold brackets, as in site[2].cap[a] and RHS[meet[1]]."""
     cuts = [at for at, letter in enumerate(key) if letter == "[" and at and key.endswith("]")]
     return [(key, None), *((key[:at], key[at + 1 : -1]) for at in cuts)]
@@ -211,7 +186,7 @@ def _match(draws: Draws, name: str, parameter: Parameter, columns: Mapping[Any, 
         keys = arranged(list(columns), name, parameter.indices, parameter.axes, parameter.ordered)
     except LabelError as error:
         raise draws.error(giver(0), str(error)) from None
-    found = find(keys, parameter.indices, any_case=draws.typed)
+    found = find(keys, parameter.indices)
     for k, key in enumerate(keys):
         if k not in found:
             hint = suggestion(entry_name(name, key), (entry_name(name, index) for index in parameter.indices))

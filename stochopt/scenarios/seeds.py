@@ -21,6 +21,7 @@ class Stream(IntEnum):
     PILOT = 6
     PROVE = 7
     PROOF_PLAN = 8
+    SPLIT = 9
 
 
 def settle(seed: int | None) -> int:

@@ -5,6 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -12,13 +13,14 @@ import numpy as np
 
 from stochopt import stop
 from stochopt.errors import OptionError, ScenarioError
-from stochopt.program.linear import Floats
+from stochopt.program.linear import Floats, Ints
 from stochopt.scenarios.distributions import Marginal
 from stochopt.scenarios.draws import Columns, Draws, Rows, plain
 from stochopt.scenarios.labels import LabelError, by_label, is_data_array, is_pandas
-from stochopt.scenarios.parameters import PROBABILITY, entry_name
+from stochopt.scenarios.parameters import PROBABILITY, Parameters, entry_name
 from stochopt.scenarios.probabilities import read_probabilities
 from stochopt.scenarios.randomness import RngAudit
+from stochopt.scenarios.seeds import Stream, generator, settle
 from stochopt.tracing import traced
 
 SAMPLINGS = ("iid", "lhs", "sobol")
@@ -34,6 +36,10 @@ class Source(ABC):
     @abstractmethod
     def draw(self, rng: np.random.Generator, n: int) -> Draws:
         """n independent draws."""
+
+    def matched(self, parameters: Parameters | None) -> "Source":
+        """The source as a model with these Params reads it. Only a table's meaning depends on the model."""
+        return self
 
     def listed(self) -> "Scenarios | None":
         """Every scenario with its probability, where they can be listed."""
@@ -187,6 +193,8 @@ class Independent(Marginals):
 class Scenarios(Source):
     """An explicit list of scenarios, equally likely unless `probabilities` are given, in order or by name."""
 
+    rematch: Callable[[Parameters], "Scenarios"] | None = None  # reads their table again, against a model
+
     @traced
     def __init__(
         self,
@@ -214,6 +222,43 @@ class Scenarios(Source):
     def __getitem__(self, i: int | slice) -> Any:
         which = range(len(self))[i]
         return self.draws.scenario(which) if isinstance(which, int) else [self[k] for k in which]
+
+    def matched(self, parameters: Parameters | None) -> "Scenarios":
+        return self if self.rematch is None or parameters is None else self._rematched(parameters)
+
+    @traced
+    def _rematched(self, parameters: Parameters) -> "Scenarios":
+        assert self.rematch is not None
+        return self.rematch(parameters)
+
+    @traced
+    def split(self, share: float, *, seed: int | None = None) -> tuple["Scenarios", "Scenarios"]:
+        """Two lists, to solve on and to test on. The second has the last `share` of the scenarios.
+
+        With a `seed` it has a random share instead. Each keeps its order, and its probabilities are rescaled.
+        """
+        if isinstance(share, bool) or not isinstance(share, Real) or not 0 < float(share) < 1:
+            raise OptionError(f"The share to hold out must be above 0 and below 1, such as 0.2; got {share!r}.")
+        if len(self) < 2:
+            raise OptionError("One scenario cannot be split. Give at least two.")
+        order = np.arange(len(self)) if seed is None else generator(settle(seed), Stream.SPLIT).permutation(len(self))
+        held = min(max(math.floor(float(share) * len(self) + 0.5), 1), len(self) - 1)
+        parts = self._part(np.sort(order[:-held])), self._part(np.sort(order[-held:]))
+        for k, part in enumerate(parts if self.rematch else ()):
+            # A model may group the table's rows into other scenarios, which are then split in the same way.
+            part.rematch = partial(self._matched_part, share, seed, k)
+        return parts
+
+    def _matched_part(self, share: float, seed: int | None, k: int, parameters: Parameters) -> "Scenarios":
+        return self.matched(parameters).split(share, seed=seed)[k]
+
+    def _part(self, rows: Ints) -> "Scenarios":
+        probabilities = self.probabilities[rows]
+        if not probabilities.any():
+            raise OptionError("Every scenario on one side of the split has probability 0. Hold out another share.")
+        part = Scenarios(self.draws.take(rows), probabilities / probabilities.sum())
+        part.draws = replace(part.draws, probability_key=self.draws.probability_key)
+        return part
 
     def listed(self) -> "Scenarios":
         return self

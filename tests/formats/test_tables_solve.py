@@ -53,7 +53,6 @@ def test_a_misspelt_column_is_refused_by_the_model(problem, tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "date,demand[north],demand[south],price\n2024-01-01,1,2,CHF 1.10\n",
         "date,demand[north],demand[south],Price (CHF)\n2024-01-01,1,2,cheap\n",
         "price,demand[north],demand[south]\ncheap,1,2\n",
         "scenario,parameter,index,value,price\nx,demand,north,1,3\nx,demand,south,2,3\n",
@@ -61,15 +60,15 @@ def test_a_misspelt_column_is_refused_by_the_model(problem, tmp_path):
 )
 def test_a_column_that_names_a_param_is_not_left_out(problem, tmp_path, text):
     (tmp_path / "t.csv").write_text(text)
-    with pytest.raises(so.StochoptError, match=r'names the Param "price", but .*t.csv, line 2 holds'):
+    with pytest.raises(so.StochoptError, match=r't.csv, line [12]: column "[Pp]rice.*columns=.*: None'):
         so.solve(problem.with_scenarios(so.read_scenarios(tmp_path / "t.csv")))
 
 
 @pytest.mark.filterwarnings("ignore::stochopt.StochoptWarning")
 def test_an_index_that_names_a_param_is_not_left_out(problem):
     table = pd.DataFrame({"price": [2, 3], "demand[north]": [1, 2], "demand[south]": [3, 4]}).set_index("price")
-    with pytest.raises(so.StochoptError, match=r'names the Param "price".*reset_index'):
-        so.solve(problem.with_scenarios(so.read_scenarios(table)))
+    nothing = {"order[north]": 0, "order[south]": 0}
+    assert so.evaluate(problem.with_scenarios(so.read_scenarios(table)), nothing).mean == (2 * 4 + 3 * 6) / 2
 
 
 def test_a_subtotal_does_not_count(problem, tmp_path):

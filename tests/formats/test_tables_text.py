@@ -136,9 +136,15 @@ def test_a_single_column_may_have_decimal_commas_and_a_title(read):
     assert list(read("Scenarios\ndemand\n8\n")) == [{"demand": 8}]
 
 
-def test_a_code_page_is_not_guessed(read):
-    with pytest.raises(FormatError, match=r"line 1: the byte 0xF6 .*--encoding cp1252.*Köln"):
-        read(CLEAN.encode("cp1252"))
+@pytest.mark.parametrize("data", ["a,спрос\n1,2\n".encode("cp1251"), "é,b\n".encode() + b"\xe9"])
+def test_text_that_is_unlike_cp1252_needs_its_encoding(read, data):
+    with pytest.raises(FormatError, match=r"the byte 0x.*--encoding"):
+        read(data)
+
+
+def test_the_code_page_of_excel_is_read_with_a_warning(read):
+    with pytest.warns(StochoptWarning, match='read as cp1252, which gives "Köln"'):
+        assert_clean(read(CLEAN.encode("cp1252")))
     assert_clean(read(CLEAN.encode("cp1252"), encoding="cp1252"))
 
 

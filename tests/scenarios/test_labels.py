@@ -4,7 +4,6 @@ import datetime
 import io
 import itertools
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ from pyomo.common.log import LoggingIntercept
 from scipy import stats
 
 import stochopt as so
-from stochopt.scenarios.draws import Columns
 from tests.support import blocks
 
 GOODS = ["tea", "jam"]
@@ -213,11 +211,3 @@ def test_an_omitted_entry_that_only_the_first_stage_meets_is_not_zero():
     m.meet = pyo.Constraint(GOODS, rule=lambda m, i: m.x[i] <= m.d[i])
     with pytest.raises(so.StochoptError, match=r'Scenario 1 lacks "d\[jam\]"'):
         so.solve(so.Problem.from_model(m, [m.x], [{"d": [1, 2]}, {"d": {"tea": 1}}]))
-
-
-def test_a_column_that_was_left_out_must_not_name_a_param():
-    draws = Columns({"d": np.ones((1, 2))}, 1, left_out={"remark": "it holds text"})
-    assert received(so.Scenarios(draws), GOODS) == [{"tea": 1, "jam": 1}]
-    for heading in ("D", "d[tea]"):
-        with pytest.raises(so.StochoptError, match='names the Param "d", but it holds text'):
-            received(so.Scenarios(replace(draws, left_out={heading: "it holds text"})), GOODS)

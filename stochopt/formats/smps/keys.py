@@ -23,6 +23,7 @@ class Keys:
         columns = Parameter(list(core.columns))
         by_kind = {RHS: rows, RANGES: constraints, LOWER: columns, UPPER: columns}
         self._known = {name: by_kind[kind] for name, kind in self._kinds.items()} | dict.fromkeys(core.columns, rows)
+        self.parameters = Parameters(self._known, owner="the SMPS core")
 
     def key(self, place: Place) -> tuple[str, str]:
         return (

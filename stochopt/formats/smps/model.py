@@ -20,6 +20,7 @@ class CoreModel:
 
     def __init__(self, core: Core, stage: FirstStage, maximise: bool) -> None:
         self.keys = Keys(core)
+        self.parameters = self.keys.parameters
         self._core, self._stage, self._maximise = core, stage, maximise
         self._sign = -1.0 if maximise else 1.0
         columns = sorted(core.columns, key=lambda column: column not in stage.columns)

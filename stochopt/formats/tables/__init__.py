@@ -1,4 +1,4 @@
-"""Scenario tables: CSV, xlsx and DataFrames, in wide or long form."""
+"""Scenario tables: CSV, xlsx, Parquet and DataFrames, matched against the model."""
 
 from stochopt.formats.tables.reader import read_scenarios
 

@@ -1,4 +1,4 @@
-"""Bytes to text, by what the file marks or the user states. A code page is never guessed."""
+"""Bytes to text, by what the file marks or the user states. Failing both, cp1252 is tried, with a warning."""
 
 import codecs
 import re
@@ -18,15 +18,17 @@ _SAVE = "Save the table as CSV or xlsx."
 _OTHER_FORMATS = (
     (rb"\xd0\xcf\x11\xe0", "an old Excel file (.xls) or a workbook with a password", f"{_SAVE} Set no password."),
     (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf", "compressed", "Unpack it first."),
-    (rb"PAR1\x15|ARROW1\0", "a Parquet or Arrow file", "Load it with pandas, and pass the DataFrame."),
+    (rb"ARROW1\0", "an Arrow file", "Save the table as Parquet."),
     (rb"%PDF-", "a PDF file", _SAVE),
     (rb"(?i)\s*<(?:\?xml|!doctype|html|table)", "HTML or XML", _SAVE),
     (rb'\s*(?:\[\s*)?\{\s*"', "JSON", f"{_SAVE} In Python, pass the loaded list to so.Scenarios."),
 )
+_ASCII = bytes(range(128))
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def decode(data: bytes, source: str, encoding: str | None) -> str:
+def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str]:
+    """The text, and a warning if its encoding is a guess."""
     for start, what, fix in _OTHER_FORMATS:
         if re.match(start, data[:200]):
             raise FormatError(f"{source} is {what}, which cannot be read as a table. {fix}")
@@ -39,9 +41,27 @@ def decode(data: bytes, source: str, encoding: str | None) -> str:
         text = data.decode(codec)
     except UnicodeError as error:
         _refuse_binary(data[:2000].decode(codec, "ignore") if codec.startswith("utf") else "", source)
+        if codec == "utf-8" and not (marked or stated) and (guessed := _as_windows_text(data, source)):
+            return guessed
         raise _undecodable(data, source, codec, error, bool(marked)) from None
     _refuse_binary(text[:2000], source)
-    return text
+    return text, ""
+
+
+def _as_windows_text(data: bytes, source: str) -> tuple[str, str] | None:
+    """cp1252, in which Excel saves CSV in Western Europe and the Americas. None if the bytes are unlike it."""
+    try:
+        text = data.decode("cp1252")
+    except UnicodeError:
+        return None
+    # Words of other alphabets come out as runs of accented letters, and parts in UTF-8 as pairs such as "Ã¶".
+    if re.search(rb"[\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\xbf]{2}", data):
+        return None
+    word = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text[max(0, len(data) - len(data.lstrip(_ASCII)) - 20) :])
+    return text, (
+        f"{source} is not UTF-8, and was read as cp1252, which gives {shown(word[0] if word else '')}. "
+        'If that is wrong, name its encoding, as in encoding="cp1250" (--encoding cp1250).'
+    )
 
 
 def _codec(encoding: str) -> str:

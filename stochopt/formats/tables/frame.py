@@ -4,6 +4,7 @@ from typing import Any
 
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import Cell, Grid, as_cell, label, limit_cells
+from stochopt.formats.tables.options import ReadOptions
 
 _NAMING = (*headings.SCENARIO, *headings.MAYBE_SCENARIO)
 
@@ -12,13 +13,15 @@ def is_frame(value: object) -> bool:
     return all(hasattr(value, name) for name in ("iloc", "columns", "index"))
 
 
-def read_frame(frame: Any) -> Grid:
-    grid = Grid("The DataFrame", "frame")
+def read_frame(frame: Any, source: str, options: ReadOptions) -> Grid:
+    grid = Grid(source, "frame")
     count, width = frame.shape
     limit_cells(grid.source, count * width)
-    header = [_heading(column) for column in frame.columns]
+    header = [heading_of(column) for column in frame.columns]
     if not any(header):
         raise grid.error("it has no named columns. Give a column for each Param.")
+    if type(frame.columns).__name__ == "RangeIndex" and frame.columns.name is None and not options.columns:
+        raise grid.error(f'column "{header[0]}" is only numbered, and does not name a Param. Head it with one.')
     columns = [_cells(frame.iloc[:, j]) for j in range(width)]
     index = _index(frame.index, header, columns, grid)
     if not index and frame.index.dtype.kind == "O":  # where df.loc["mean"] = df.mean() leaves its only trace
@@ -33,7 +36,7 @@ def read_frame(frame: Any) -> Grid:
     return grid
 
 
-def _heading(column: Any) -> str:
+def heading_of(column: Any) -> str:
     """Levels of columns, as a pivot leaves them, are a Param and its index."""
     name, *index = (label(as_cell(part)) for part in (column if isinstance(column, tuple) and column else [column]))
     index = [part for part in index if part]
@@ -57,6 +60,5 @@ def _index(index: Any, header: list[str], columns: list[list[Cell]], grid: Grid)
         counting = index.dtype.kind in "iu" and (not index.is_unique or index.tolist() == list(range(len(index))))
         if counting or headings.find(header, _NAMING) is not None:
             return []
-    for title in (title for title in titles if title and title not in header):
-        grid.left_out[title] = "it is the DataFrame's index, which names the scenarios until you call reset_index()"
-    return [("scenario", [" ".join(map(label, parts)) for parts in zip(*(cells for _, cells in levels), strict=True)])]
+    grid.naming = len(levels)
+    return levels

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any, Literal, cast
 
 from stochopt.errors import FormatError, TooLargeError
+from stochopt.formats.tables.options import ReadOptions
 
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 200_000_000
@@ -27,12 +28,15 @@ class Grid:
     """The rows that are not empty. They may differ in length."""
 
     source: str
-    kind: Literal["text", "sheet", "frame"]
+    kind: Literal["text", "sheet", "frame", "columns"]  # in the last, each row was a column of the source
     rows: list[Row] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)  # each row's number in the source
     separator: str | None = None
     remarks: list[str] = field(default_factory=list)  # become warnings once the whole table has been read
-    left_out: dict[str, str] = field(default_factory=dict)  # for each heading that gives no Param, why
+    options: ReadOptions = field(default_factory=ReadOptions)
+    title: str = ""  # the sheet's name, or the file's without its suffix
+    prefix: str = ""  # among several tables, what a key of `columns` starts with to mean this one alone
+    naming: int = 0  # how many of the first columns were a DataFrame's index
     index: list[str] = field(default_factory=list)  # by line, a DataFrame's row labels that became no column
     aggregates: dict[int, list[str]] = field(default_factory=dict)  # by line, what formulas take of their own columns
 
@@ -45,6 +49,8 @@ class Grid:
         line = self.lines[row]
         if self.kind == "frame":
             return "header" if row == 0 else f"row at position {line}"
+        if self.kind == "columns":
+            return f"column {line + 1}"
         if self.kind == "sheet":
             return f"row {line}" if column is None else f"cell {_letters(column)}{line}"
         return f"line {line}"

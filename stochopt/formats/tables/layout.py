@@ -1,19 +1,21 @@
 """Find the table among a grid's rows: below any title, and above any totals and notes."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice, zip_longest
 
 from stochopt.errors import FormatError
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import Cell, Grid, Row, as_labels, label, limit_cells, shown
 from stochopt.formats.tables.spelling import as_fraction, fault, is_broken, is_number, is_value
+from stochopt.formats.tables.summary_words import is_total
 
 HEAD = 100  # the header is among this many rows
 
 TOTAL = re.compile(r"(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|totale|totaal|suma|σ) ?:?", re.IGNORECASE)
 _NOTE_WORD = re.compile(r"(?:notes?|sources?|comments?|remarks?) ?:|```|\(\d+ rows?\b", re.IGNORECASE)
+_ONES = str.maketrans("023456789", "1" * 9)
 _NOTE_SIGN = re.compile(r"[#*]+ ?[^\W\d]")
 
 
@@ -26,12 +28,25 @@ class Table:
     headings: list[str]
     columns: list[Row]
     positions: list[int]  # each column's position in the grid
+    renamed: Mapping[int, str] = field(default_factory=dict)  # by position, the headings that the user replaced
+    ticks: Mapping[int, list[str]] = field(default_factory=dict)  # columns of times within a period, each in order
 
     def __len__(self) -> int:
         return len(self.columns[0])
 
+    def is_renamed(self, j: int) -> bool:
+        return self.positions[j] in self.renamed
+
+    def written(self, j: int) -> str:
+        """The heading in the source."""
+        return self.renamed.get(self.positions[j], self.headings[j])
+
+    def key(self, j: int) -> str:
+        """What stands for a column in `columns`."""
+        return self.grid.prefix + self.written(j)
+
     def title(self, j: int) -> str:
-        return f"column {shown(self.headings[j]) if self.headings[j] else self.positions[j] + 1}"
+        return f"column {shown(self.written(j)) if self.written(j) else self.positions[j] + 1}"
 
     def place(self, i: int, j: int) -> str:
         return self.grid.place(self.top + 1 + i, self.positions[j])
@@ -43,19 +58,25 @@ class Table:
     def remark(self, i: int, j: int, text: str) -> None:
         self.grid.remark(f"{self.title(j)} {text}", self.top + 1 + i, self.positions[j])
 
+    def afresh(self) -> "Table":
+        """The same table, whose further remarks are its own."""
+        return replace(self, grid=replace(self.grid, remarks=list(self.grid.remarks)))
+
+    def grid_of(self, rows: Sequence[int]) -> Grid:
+        kept = [*range(self.top + 1), *(self.top + 1 + i for i in rows)]
+        return replace(self.grid, rows=[self.grid.rows[i] for i in kept], lines=[self.grid.lines[i] for i in kept])
+
     def only(self, rows: Sequence[int]) -> "Table":
         """Some of the rows, which keep their places in the source. A column that is then wholly blank goes too."""
-        kept = [*range(self.top + 1), *(self.top + 1 + i for i in rows)]
-        grid = replace(self.grid, rows=[self.grid.rows[i] for i in kept], lines=[self.grid.lines[i] for i in kept])
-        return _columns(grid, self.top, len(kept))
-
-    def leave_out(self, j: int, why: str = "which is not a number") -> None:
-        """Record that a column gives no Param, so that a model which has one of that name can object."""
-        i = next((i for i, cell in enumerate(self.columns[j]) if cell != ""), 0)
-        cell = self.columns[j][i]
-        holds = "is empty" if cell == "" else f"holds {shown(cell)}, {why}"
-        if self.headings[j]:
-            self.grid.left_out[self.headings[j]] = f"{self.grid.source}, {self.place(i, j)} {holds}"
+        columns = [tuple(map(column.__getitem__, rows)) for column in self.columns]
+        kept = [j for j, column in enumerate(columns) if self.headings[j] or column.count("") < len(column)]
+        return replace(
+            self,
+            grid=self.grid_of(rows),
+            headings=[self.headings[j] for j in kept],
+            columns=[columns[j] for j in kept],
+            positions=[self.positions[j] for j in kept],
+        )
 
     def headless(self, j: int) -> FormatError:
         """The error for a column that has values and no heading."""
@@ -68,7 +89,10 @@ class Table:
     def twice(self, first: int, second: int) -> FormatError:
         """The error for two columns that give the same thing."""
         places = f"{self.positions[first] + 1} and {self.positions[second] + 1}"
-        return self.error(-1, second, f"appears twice, as columns {places}. Keep one.")
+        fix = "Keep one."
+        if self.written(first).casefold() != self.written(second).casefold():
+            fix = f"To keep {shown(self.written(first))}, give {self.grid.options.spelt({self.key(second): None})}"
+        return self.error(-1, second, f"appears twice, as columns {places}. {fix}")
 
     def labels(self, j: int) -> list[str]:
         """A column as text."""
@@ -80,9 +104,17 @@ class Table:
             raise self.error(column.index(cell), j, f"has {shown(cell)}, {fault(str(cell))}")
         return [texts[cell] for cell in column]
 
-    def names(self, j: int) -> list[str]:
-        """A column that names scenarios."""
-        names = self.labels(j)
+    def texts(self, j: int) -> list[str]:
+        """A column as single lines of text, and faster than `labels`, which also refuses formulas."""
+        if tidy := as_labels(self.columns[j]):
+            return tidy
+        return [cell.replace("\n", " ") if isinstance(cell, str) else label(cell) for cell in self.columns[j]]
+
+    def names(self, columns: Sequence[int]) -> list[str]:
+        """Each row's scenario, from the columns that name it."""
+        j, names = columns[0], self.labels(columns[0])
+        for k in columns[1:]:
+            names = [f"{name} {text}".strip() for name, text in zip(names, self.labels(k), strict=True)]
         if "" in names:
             raise self.error(
                 names.index(""), j, "is empty. Name the scenario, or delete the row if it holds units or totals."
@@ -93,13 +125,31 @@ class Table:
 
     def is_text(self, j: int) -> bool:
         """Whether nothing in a column was meant as a number."""
-        return not any(map(is_value, dict.fromkeys(self.columns[j])))
+        column = self.columns[j]
+        return not is_value(column[0]) and not any(map(is_value, _shapes(column)))
+
+    def is_blank(self, j: int) -> bool:
+        return self.columns[j].count("") == len(self)
+
+    def is_whole(self, j: int, totals: bool = False) -> bool:
+        """Whether a column holds whole numbers from 0 up, and perhaps the labels of `totals`."""
+        texts = map(label, dict.fromkeys(self.columns[j]))
+        return all(text.isdigit() or (totals and (not text or is_total(text))) for text in texts)
+
+
+def _shapes(column: Row) -> Row:
+    """One cell for all that differ only in their digits, so that a long column of dates is looked at once."""
+    if (texts := as_labels(column)) is None:
+        return list(dict.fromkeys(column))
+    return list(set("\n".join(texts).translate(_ONES).split("\n")))
 
 
 def header_scores(rows: Sequence[Row]) -> dict[int, int]:
     """For each row that could be the header, how well it names the next row that holds values."""
     scores = {}
     below: Row = ()
+    if (top := _numbered_header(rows[:HEAD])) is not None:
+        return {top: 1}
     for i, row in reversed(list(enumerate(rows[:HEAD]))):
         # "No" heads a column of serial numbers more often than it starts a row that has no other value.
         numbered = row.count("") < len(row) - 1 and label(row[0]).casefold() == "no"
@@ -109,6 +159,22 @@ def header_scores(rows: Sequence[Row]) -> dict[int, int]:
             pairs = [(label(cell), under) for cell, under in zip(row, below, strict=False) if cell != ""]
             scores[i] = sum(headings.likeness(text, alone=len(pairs) == 1) - (under == "") for text, under in pairs)
     return scores
+
+
+def _numbered_header(rows: Sequence[Row]) -> int | None:
+    """A header such as date, 1, 2, 3, whose numbers are hours or stores: the first row of values, if none heads it."""
+    top = next((i for i, row in enumerate(rows[:-1]) if any(map(is_value, row))), None)
+    if top is None or not any(any(map(is_value, row)) for row in rows[top + 1 :]):
+        return None
+    first, *texts = map(label, rows[top])
+    numbered = [j for j, text in enumerate(texts, 1) if text.isdecimal()]
+    numbers = [int(texts[j - 1][:18]) for j in numbered]
+    if len(numbers) < 2 or numbers != sorted(set(numbers)) or not headings.is_naming(first):
+        return None
+    if sum(map(is_value, texts)) > len(numbers):
+        return None
+    headed = any(all(j < len(row) and row[j] != "" for j in numbered) for row in rows[:top])
+    return None if headed else top
 
 
 def find_header(rows: Sequence[Row]) -> int | None:
@@ -124,7 +190,7 @@ def find_table(grid: Grid) -> Table:
     if end == top + 1:
         raise grid.error("there are no scenarios below the header. Give a row for each.", top)
     limit_cells(grid.source, (end - top) * max(map(len, islice(grid.rows, top, end))))
-    table = _columns(grid, top, end)
+    table = table_at(grid, top, end)
     if not table.columns:
         raise grid.error("there is nothing in it. Give a header row, and a row for each scenario.")
     if len(table.columns) == 1 and grid.kind != "frame":
@@ -134,7 +200,8 @@ def find_table(grid: Grid) -> Table:
     return table
 
 
-def _columns(grid: Grid, top: int, end: int) -> Table:
+def table_at(grid: Grid, top: int, end: int) -> Table:
+    """The table whose header is row `top`, and whose data end before row `end`."""
     table = Table(grid, top, [], [], [])
     for position, whole in enumerate(zip_longest(*grid.rows[top:end], fillvalue="")):
         heading, column = label(whole[0]), whole[1:]
@@ -164,7 +231,7 @@ def _header(grid: Grid) -> int:
             top,
         )
     # Whatever is above the header is left out, so none of it may look like data.
-    below = next(row for row in rows[top + 1 : HEAD] if any(map(is_value, row)))
+    below = next((row for row in rows[top + 1 : HEAD] if any(map(is_value, row))), rows[top])
     numeric = [j for j, cell in enumerate(below) if is_value(cell)]
     for i, row in enumerate(rows[:top]):
         captioned = str(row[0]).endswith(":") or str(row[0]).startswith("# ")

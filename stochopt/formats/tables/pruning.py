@@ -8,9 +8,10 @@ import numpy as np
 
 from stochopt.errors import listing
 from stochopt.formats.tables import headings
-from stochopt.formats.tables.grid import as_labels, label, limit_cells, shown
+from stochopt.formats.tables.gathering import numbered
+from stochopt.formats.tables.grid import limit_cells, shown
 from stochopt.formats.tables.layout import Table
-from stochopt.formats.tables.long import Roles, long_roles, numbered
+from stochopt.formats.tables.roles import Roles
 from stochopt.formats.tables.spelling import is_broken, is_number
 from stochopt.formats.tables.summaries import Clue, Verdicts, clues_in, judge
 from stochopt.formats.tables.summary_words import FORECAST, Mark
@@ -25,10 +26,9 @@ _OFTEN = 20  # times that a mark must be among those, and never on a summary
 _Numbers = Callable[[str], tuple[Floats, Floats | None]]  # each scenario's values and probability, by decimal mark
 
 
-def without_summaries(table: Table, decimal: str | None) -> Table:
-    roles = long_roles(table)
-    ordinary = _ordinary_marks(table, roles, decimal) if len(table) > 10 * _TRIAL else ()
-    clues, verdicts, scenario = _judged(table, roles, decimal, ordinary)
+def without_summaries(table: Table, roles: Roles) -> Table:
+    ordinary = _ordinary_marks(table, roles) if len(table) > 10 * _TRIAL else ()
+    clues, verdicts, scenario = _judged(table, roles, ordinary)
     if not clues:
         return table
     first_rows = np.unique(scenario, return_index=True)[1]
@@ -52,23 +52,22 @@ def without_summaries(table: Table, decimal: str | None) -> Table:
     return table.only(np.flatnonzero(~np.isin(scenario, gone)).tolist())
 
 
-def _judged(
-    table: Table, roles: Roles | None, decimal: str | None, ordinary: Collection[Mark] = ()
-) -> tuple[dict[int, Clue], Verdicts, Ints]:
+def _judged(table: Table, roles: Roles, ordinary: Collection[Mark] = ()) -> tuple[dict[int, Clue], Verdicts, Ints]:
     with np.errstate(all="ignore"):
-        clues, numbers, scenario = _long(table, roles, ordinary) if roles else _wide(table, ordinary)
+        grouped = roles.grouped and roles.scenario
+        clues, numbers, scenario = _long(table, roles, ordinary) if grouped else _wide(table, ordinary)
         if not clues:
             return clues, Verdicts([], [], []), scenario
         # The table's decimal mark is not known yet. Under the wrong one, the sums do not come out.
         either = table.grid.kind == "text" and (table.grid.separator != "," or any(map(has_comma, table.columns)))
-        tried = (judge(clues, *numbers(mark)) for mark in decimal or (".," if either else "."))
+        tried = (judge(clues, *numbers(mark)) for mark in table.grid.options.decimal or (".," if either else "."))
         return clues, max(tried, key=lambda found: len(found.summaries)), scenario
 
 
-def _ordinary_marks(table: Table, roles: Roles | None, decimal: str | None) -> set[Mark]:
+def _ordinary_marks(table: Table, roles: Roles) -> set[Mark]:
     """Those that are part of many scenarios' names, as in "max load 17". Judging every such row would be slow."""
     top = replace(table, columns=[column[:_TRIAL] for column in table.columns])
-    clues, verdicts, scenario = _judged(top, roles, decimal)
+    clues, verdicts, scenario = _judged(top, roles)
     counts = Counter(clue.mark for clue in clues.values() if clue.label and not clue.mark.firm)
     ordinary = {mark for mark, n in counts.items() if n >= _OFTEN} - {clues[s].mark for s in verdicts.summaries}
     # A bare "Mean" may be a statistic of the whole table, which its top cannot show.
@@ -81,7 +80,7 @@ def _ordinary_marks(table: Table, roles: Roles | None, decimal: str | None) -> s
 
 def _wide(table: Table, ordinary: Collection[Mark]) -> tuple[dict[int, Clue], _Numbers, Ints]:
     columns = [j for j, heading in enumerate(table.headings) if headings.word(heading) not in headings.NOTES]
-    naming = headings.find(table.headings, _NAMING)
+    naming = 0 if table.grid.naming else headings.find(table.headings, _NAMING)
     wordy = [j for j in columns if j == naming or has_words(table.columns[j])]
     # A column of numbers may hold a label too, as "Total" does under a column of demands.
     prose = [j for j in wordy if j == naming or not any(map(is_number, table.columns[j][:100]))]
@@ -92,8 +91,8 @@ def _wide(table: Table, ordinary: Collection[Mark]) -> tuple[dict[int, Clue], _N
     if main is not None:
         # Whether an empty cell there is a row with no name.
         names_rows = main == naming or (main in prose and 2 * table.columns[main].count("") < len(table))
-        clues = {i: clue for i, clue in clues_in(_texts(table, main), ordinary).items() if clue.label or names_rows}
-    others = [_texts(table, j) for j in wordy if j != main]
+        clues = {i: clue for i, clue in clues_in(table.texts(main), ordinary).items() if clue.label or names_rows}
+    others = [table.texts(j) for j in wordy if j != main]
     if table.grid.index:
         others.append([table.grid.index[line] for line in table.grid.lines[1 : len(table) + 1]])
     for texts in others:
@@ -124,15 +123,19 @@ def _add_formulas(table: Table, clues: dict[int, Clue], width: int, unnamed: boo
 
 
 def _long(table: Table, roles: Roles, ordinary: Collection[Mark]) -> tuple[dict[int, Clue], _Numbers, Ints]:
-    names, scenario = numbered(_texts(table, roles.scenario), fold=False)
+    names, scenario = numbered(
+        [" ".join(texts).strip() for texts in zip(*map(table.texts, roles.scenario), strict=True)], fold=False
+    )
     clues = {s: clue for s, clue in clues_in(names, ordinary).items() if clue.label}
 
     def numbers(mark: str) -> tuple[Floats, Floats | None]:
-        written = zip(*(_texts(table, j) for j in (roles.parameter, *roles.indices)), strict=True)
+        written = zip(*(table.texts(j) for j in (roles.parameter, *roles.indices) if j is not None), strict=True)
         keys, entry = numbered(list(written), fold=False)
-        limit_cells(table.grid.source, len(names) * len(keys))
-        values = np.full((len(names), len(keys)), np.nan)
-        values[scenario, entry] = loose_values(table.columns[roles.value], mark)
+        columns = [j for j in roles.rest if not table.is_text(j)] if roles.value is None else [roles.value]
+        limit_cells(table.grid.source, len(names) * len(keys) * len(columns))
+        values = np.full((len(names), len(keys) * len(columns)), np.nan)
+        for k, j in enumerate(columns):
+            values[scenario, entry + k * len(keys)] = loose_values(table.columns[j], mark)
         if roles.probability is None:
             return values, None
         probabilities = np.full(len(names), np.nan)
@@ -140,10 +143,3 @@ def _long(table: Table, roles: Roles, ordinary: Collection[Mark]) -> tuple[dict[
         return values, probabilities
 
     return clues, numbers, scenario
-
-
-def _texts(table: Table, j: int) -> list[str]:
-    """A column as single lines of text, and faster than `Table.labels`, which also refuses formulas."""
-    if tidy := as_labels(table.columns[j]):
-        return tidy
-    return [cell.replace("\n", " ") if isinstance(cell, str) else label(cell) for cell in table.columns[j]]

@@ -5,7 +5,8 @@ import re
 
 from stochopt.formats.tables.grid import Cell
 
-CURRENCIES = "$€£¥₹"
+_SIGNS = "$€£¥₹"
+_CODES = "usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|brl|mxn|zar|sgd|hkd|krw"
 
 # Not NFKC, which would turn 10² into 102.
 _PLAIN = {
@@ -20,14 +21,16 @@ _WORDS = {
     **{sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")},
 }
 _MISSING = {"nan", "na", "n/a", "n.a.", "<na>", "null", "none", "-", "--", "—", "?"}
-_CURRENCY = re.compile(f" ?[{CURRENCIES}] ?")
+_CURRENCY = re.compile(f" ?([{_SIGNS}]|(?<![a-z])(?:{_CODES})(?![a-z])) ?")
 _GROUPED = r"[1-9]\d{0,2}(?P<gap>[ 'GAP])\d{3}(?:(?P=gap)\d{3})*"
 _LAKHS = r"[1-9]\d?(?:,\d\d)+,\d{3}"
 _UNSIGNED = {
     mark: re.compile(rf"(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?|(?:{groups})(?:[{mark}]\d*)?", re.ASCII)
     for mark, groups in ((".", f"{_GROUPED.replace('GAP', ',')}|{_LAKHS}"), (",", _GROUPED.replace("GAP", ".")))
 }
-_ROUGH = re.compile(rf"[-+(<>~≈ {CURRENCIES}]*[.,]?\d[\d.,' ]*(?:e[+-]?\d+)?(?:[^\d\[]{{0,3}}|(?<= )[^\d\[]+)")
+_ROUGH = re.compile(
+    rf"[-+(<>~≈ {_SIGNS}]*(?:(?:{_CODES}) -?)?[.,]?\d[\d.,' ]*(?:e[+-]?\d+)?(?:[^\d\[]{{0,3}}|(?<= )[^\d\[]+)"
+)
 _DATE = re.compile(
     r"\d{4}[-/]\d\d?(?:[-/]\d\d?)?(?:[ T]\d.*)?|\d\d?([-/.])\d\d?\1(?:\d\d|\d{4})(?: \d.*)?|\d\d?:\d\d.*"
 )
@@ -60,6 +63,12 @@ def number(text: str, mark: str) -> float | None:
         digits, percent = digits + "e-2", False  # exactly 0.007 for 0.7%, which dividing is not
     value = float(digits) / (100 if percent else 1)
     return sign * value if math.isfinite(value) else None
+
+
+def currencies_in(text: str) -> list[str]:
+    if not re.search(f"[{_SIGNS}a-df-zA-DF-Z]", text):  # far faster, for a column of plain numbers
+        return []
+    return sorted({sign.upper() for sign in _CURRENCY.findall(text.lower())})
 
 
 def as_fraction(cell: Cell) -> Cell:

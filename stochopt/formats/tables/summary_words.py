@@ -67,6 +67,12 @@ def mark_of(text: str) -> Mark | None:
     return Mark(kind, whole, firm=total or (whole and kind in ("std", "variance", "count") and len(plain) > 3))
 
 
+def is_total(text: str) -> bool:
+    """Whether a label is that of a total, such as "Grand Total", "March Total" or "All"."""
+    mark = mark_of(text)
+    return mark is not None and mark.kind in TOTALS and (mark.firm or mark.whole)
+
+
 def marks_of(labels: Sequence[str]) -> dict[str, Mark]:
     """The labels that have a mark. One search of them all finds the few that are worth a closer look."""
     text = _folded("\n " + " \n ".join(labels) + " \n")

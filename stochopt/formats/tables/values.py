@@ -11,7 +11,7 @@ import numpy as np
 from stochopt.errors import FormatError
 from stochopt.formats.tables.grid import Cell, Row, shown
 from stochopt.formats.tables.layout import Table
-from stochopt.formats.tables.spelling import CURRENCIES, fault, is_number, number
+from stochopt.formats.tables.spelling import currencies_in, fault, is_number, number
 from stochopt.program.linear import Floats
 
 _BARE = {mark: re.compile(f"[0-9eE+{mark}\t-]*") for mark in ".,"}
@@ -27,13 +27,22 @@ class Series:
     values: Floats
     column: int
     rows: Any  # each scenario's row in the table
+    text: str = ""  # the heading or the label that names them
 
 
-def read_values(table: Table, which: Sequence[int], decimal: str | None, gaps: int | None = None) -> dict[int, Floats]:
+class AmbiguousNumber(FormatError):
+    """A cell has one value with a decimal point, and another with a decimal comma."""
+
+    cell: str
+    fault: str  # the message, without its source and its fix
+
+
+def read_values(table: Table, which: Sequence[int], gaps: int | None = None) -> dict[int, Floats]:
     """The numbers in some columns. Column `gaps` may have empty cells, which become NaN.
 
     Unless the mark is given, both are tried: the table is read if only one fits, or if both give the same numbers.
     """
+    decimal = table.grid.options.decimal
     texts = {j: _joined(table.columns[j]) for j in which}
     for j, text in texts.items():
         if j != gaps and "\t\t" in f"\t{text}\t" and "" in table.columns[j]:
@@ -53,17 +62,20 @@ def read_values(table: Table, which: Sequence[int], decimal: str | None, gaps: i
     for j in which if len(fits) == 2 else ():
         point, comma = fits[0][j], fits[1][j]
         for i in np.flatnonzero((point != comma) & ~np.isnan(point))[:1]:
-            raise table.error(
-                int(i),
-                j,
-                f"has {shown(table.columns[j][i])}, which is {point[i]:.15g} with a decimal point and "
-                f"{comma[i]:.15g} with a decimal comma. No other number settles it: give {_OPTION}.",
-            )
+            raise _ambiguous(table, int(i), j, point[i], comma[i])
     for j, text in texts.items():
-        signs = [sign for sign in CURRENCIES if sign in text]
+        signs = currencies_in(text)
         if len(signs) > 1:
             raise table.error(-1, j, f"mixes {' and '.join(signs)}. Convert the amounts to one currency.")
     return fits[0]
+
+
+def _ambiguous(table: Table, i: int, j: int, point: float, comma: float) -> AmbiguousNumber:
+    cell = str(table.columns[j][i])
+    has = f"has {shown(cell)}, which is {point:.15g} with a decimal point and {comma:.15g} with a decimal comma."
+    error = AmbiguousNumber(str(table.error(i, j, f"{has} No other number settles it: give {_OPTION}.")))
+    error.cell, error.fault = cell, f"{table.place(i, j)} {has}"
+    return error
 
 
 def has_words(column: Row) -> bool:
@@ -155,5 +167,5 @@ def _hint(table: Table, i: int, j: int) -> str:
     if not any(is_number(column[i]) for column in table.columns):
         return " If this row holds units, notes or a second header, delete it."
     if not any(map(is_number, table.columns[j][:100])):
-        return " If this column is not a Param, delete it."
+        return f" If this column is not data, give {table.grid.options.spelt({table.key(j): None})}"
     return ""

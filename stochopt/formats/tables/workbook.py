@@ -4,11 +4,12 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Sequence
 from contextlib import closing
 from itertools import islice
 from typing import Any
 
-from stochopt.errors import FormatError, StochoptError, TooLargeError, listing, suggestion
+from stochopt.errors import FormatError, StochoptError, TooLargeError, suggestion
 from stochopt.formats.tables.grid import MAX_UNPACKED_BYTES, Cell, Grid, as_cell, label, limit_cells
 from stochopt.formats.tables.layout import HEAD, find_header
 from stochopt.formats.tables.summary_words import formula_kind
@@ -19,13 +20,14 @@ _MERGED_DOWN = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):\1(\d{1
 _NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 
 
-def read_workbook(data: bytes, source: str, sheet: str | None) -> Grid:
+def read_workbook(data: bytes, source: str, sheets: Sequence[str]) -> list[Grid]:
+    """The sheets that are asked for, or else every visible one that has a table."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which hold no data
             _check_archive(archive, source)
             with closing(_open(data, results=True)) as book:
-                return _read(_choose(book, source, sheet), archive, data, source)
+                return [_read(sheet, archive, data, source) for sheet in _choose(book, source, sheets)]
     except (StochoptError, ImportError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever zipfile, zlib and the XML parser raise
@@ -53,24 +55,15 @@ def _open(data: bytes, results: bool) -> Any:
     return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
 
 
-def _choose(book: Any, source: str, wanted: str | None) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    if wanted is not None:
-        for title, sheet in sheets.items():
-            if label(title).casefold() == label(wanted).casefold():
-                return sheet
-        raise FormatError(f'{source} has no sheet "{wanted}". Give its name.{suggestion(wanted, sheets)}')
+def _choose(book: Any, source: str, wanted: Sequence[str]) -> list[Any]:
+    sheets = {label(sheet.title).casefold(): sheet for sheet in book.worksheets}
+    for title in wanted:
+        if label(title).casefold() not in sheets:
+            raise FormatError(f'{source} has no sheet "{title}". Give its name.{suggestion(title, book.sheetnames)}')
+    if wanted:
+        return [sheets[title] for title in dict.fromkeys(label(title).casefold() for title in wanted)]
     shown = [sheet for sheet in sheets.values() if sheet.sheet_state == "visible"] or list(sheets.values())
-    if len(shown) == 1:
-        return shown[0]
-    tables = [sheet for sheet in shown if _has_table(sheet)]
-    if len(tables) == 1:
-        return tables[0]
-    titles = [sheet.title for sheet in tables or shown]
-    raise FormatError(
-        f"{source} has several sheets that could hold the scenarios: {listing(titles)}. "
-        f'Choose one, as in sheet="{titles[0]}" (--sheet "{titles[0]}").'
-    )
+    return shown if len(shown) == 1 else list(filter(_has_table, shown)) or shown[:1]
 
 
 def _has_table(sheet: Any) -> bool:
@@ -84,7 +77,7 @@ def _has_table(sheet: Any) -> bool:
 
 
 def _read(sheet: Any, archive: zipfile.ZipFile, data: bytes, source: str) -> Grid:
-    grid = Grid(f'{source}, sheet "{sheet.title}"', "sheet")
+    grid = Grid(f'{source}, sheet "{sheet.title}"', "sheet", title=label(sheet.title))
     sheet.reset_dimensions()  # some writers declare a wrong size, which would cut the table short
     rows: list[list[Cell]] = []
     blank_texts = set()

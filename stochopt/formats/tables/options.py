@@ -1,0 +1,57 @@
+"""What the user says of a table, and how a message spells what else to say."""
+
+import json
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from stochopt.errors import OptionError
+
+PERIODS = ("day", "week")
+
+Columns = Mapping[str, str | None]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    sheets: tuple[str, ...] = ()
+    decimal: str | None = None
+    encoding: str | None = None
+    columns: Columns = field(default_factory=dict)
+    per: str | None = None
+    flags: bool = False  # they were typed on the command line
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise OptionError(f'decimal (--decimal) must be "." or ","; got {self.decimal!r}.')
+        if self.per not in (None, *PERIODS):
+            raise OptionError(f'{self.name("per")} must be "day" or "week"; got {self.per!r}.')
+        if not isinstance(self.columns, Mapping) or not all(
+            target is None or (isinstance(target, str) and target.strip()) for target in self.columns.values()
+        ):
+            raise OptionError(
+                'columns must be a dict from each heading to a Param\'s name, "scenario", "probability" or None; '
+                f"got {self.columns!r:.80}."
+            )
+
+    def name(self, option: str) -> str:
+        return f"--{option}" if self.flags else option
+
+    def spelt(self, columns: Columns | None = None, per: str | None = None) -> str:
+        """What to type. In Python there is one dict, so it repeats the mapping that was given."""
+        if self.flags:
+            words = [f"--columns {_quoted(f'{key}={target or None}')}" for key, target in (columns or {}).items()]
+            return " ".join(words + [f"--per {per}"] * bool(per))
+        merged = {**self.columns, **(columns or {})}
+        pairs = ", ".join(f"{_literal(str(key))}: {_literal(target)}" for key, target in merged.items())
+        return ", ".join([f"columns={{{pairs}}}"] * bool(columns) + [f'per="{per}"'] * bool(per))
+
+
+def _literal(text: str | None) -> str:
+    return "None" if text is None else json.dumps(text, ensure_ascii=False)
+
+
+def _quoted(word: str) -> str:
+    """Double quotes work in every shell, unless the word has a sign that stays special inside them."""
+    return shlex.quote(word) if re.search(r'["$`!\\]', word) else f'"{word}"'
