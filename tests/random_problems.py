@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
+import pytest
 
 import stochopt as so
 from tests.support import blocks
@@ -175,3 +176,14 @@ def by_scip(spec, fixed=None, costs=True, cvar=(0.0, 0.0)):
 
 def x_of(result):
     return np.array(list(result.decision.values()), dtype=float)
+
+
+def agree(spec, result, truth):
+    if not np.isfinite(truth):
+        assert result.status == ("infeasible" if truth > 0 else "unbounded")
+        assert result.decision is None
+        assert "did not finish" not in result.explanation and "no cause" not in result.explanation
+        return
+    assert result.status == "optimal"
+    assert spec.sign * result.objective == pytest.approx(truth, abs=2e-5, rel=1e-6)
+    assert spec.sign * result.bound == pytest.approx(truth, abs=2e-5, rel=1e-6)

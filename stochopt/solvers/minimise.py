@@ -10,7 +10,7 @@ from stochopt.program.linear import Floats
 from stochopt.program.transforms import Transformation
 from stochopt.program.transforms.conditioning import conditioned
 from stochopt.program.twostage import Program
-from stochopt.solvers.methods import HEURISTICS, METHODS
+from stochopt.solvers.methods import AUXILIARY, METHODS
 from stochopt.solvers.methods.method import Method
 from stochopt.solvers.race import Race
 from stochopt.solvers.recourse.oracle import RecourseOracle
@@ -67,7 +67,8 @@ def methods_to_run(program: Program, method: str, scenarios: int | None = None) 
     if method != "auto":
         return {method: METHODS[method]}
     order = sorted(METHODS, key=lambda name: not METHODS[name].is_preferred(program, scenarios or len(program)))
-    return {name: METHODS[name] for name in order} | HEURISTICS
+    methods = {name: METHODS[name] for name in order} | AUXILIARY
+    return {name: each for name, each in methods.items() if each.applies(program)}
 
 
 def require_memory(program: Program, method: str, scenarios: int) -> None:

@@ -69,7 +69,7 @@ def _solve_checked(
 ) -> tuple[MipResult, tuple[int, float] | None]:
     """HiGHS's answer as far as it can be confirmed; and the column and value of an integer that it leant on, if any."""
     best, suspect = MipResult("stopped"), None
-    for remedy in ({}, {"presolve": False, "tolerance": 1e-9}):
+    for remedy in ({}, {"presolve": False, "interior": False, "tolerance": 1e-9}):
         solver = backends.load(linear, **{**settings, **remedy})
         outcome = solver.solve_once(gap, margin)
         if outcome == "infeasible" and best.x is None:

@@ -124,6 +124,7 @@ class Race:
         state, sound = self._state, [runner.name for runner in provers if not runner.failure]
         if not self.status and (self.winner not in sound or state.bounds.get(self.winner, -math.inf) < state.lower):
             self.winner = max(sound, key=lambda name: state.bounds.get(name, -math.inf))
+        self.winner = next(runner.method.variant_of or runner.name for runner in provers if runner.name == self.winner)
         self.stalled = self.stalled or (len(self._runners) == 1 and not stop.current().due and not state.converged)
 
     def _supervise(self) -> None:
@@ -161,8 +162,9 @@ class Race:
             if not runner.started and (self._leader.finished or (ready and (spare or slowing))):
                 runner.started, runner.favoured_until = True, 0.0 if runner.method.proves else _LEAST_TRIAL
                 context = contextvars.copy_context()
-                runner.thread = threading.Thread(target=context.run, args=(self._work_as_rival, runner))
-                runner.thread.name = "stochopt-highs"
+                # Not a daemon, for the process aborts if Python ends while a thread is inside the solver.
+                work = (self._work_as_rival, runner)
+                runner.thread = threading.Thread(target=context.run, args=work, name="stochopt-highs", daemon=False)
                 runner.thread.start()
 
     def _share(self, seconds: float, improved: bool) -> None:
@@ -198,7 +200,7 @@ class Race:
             leads = state.bounds.get(runner.name, -math.inf) >= state.lower > -math.inf
             favoured = runner is self._leader or leads or runner.used < runner.favoured_until
             if runner not in shares:
-                weights[runner] = 1.0 if favoured else _IDLE_WEIGHT
+                weights[runner] = 1.0 if favoured or not runner.method.shows_progress else _IDLE_WEIGHT
         return shares | {runner: cores * weight / sum(weights.values()) for runner, weight in weights.items()}
 
 

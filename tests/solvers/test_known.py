@@ -186,3 +186,16 @@ def test_extreme_quantities(method, unit):
     real = pyo.NonNegativeReals
     problem = newsvendor(demands([3 * unit, 5 * unit]), most=None, now_within=real, later_within=real)
     assert so.solve(problem, method=method).objective / unit == pytest.approx(5)
+
+
+def test_a_start_is_the_first_incumbent_and_never_changes_the_optimum(method):
+    problem = newsvendor(demands(range(50)))
+    result = so.solve(problem, gap=0, method=method, start={"order": 10})
+    assert result.history[0][2] == pytest.approx(10 + 3 * sum(range(40)) / 50)
+    assert result.decision == {"order": 33}
+    with pytest.raises(so.StochoptError, match="order"):
+        so.solve(problem, method=method, start={"order": 1.5})
+
+
+def test_a_start_with_no_feasible_recourse_is_passed_over(method):
+    assert so.solve(so.Problem(*limited(), demands([5, 9])), method=method, start={"order": 2}).objective == 9

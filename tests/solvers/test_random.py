@@ -5,18 +5,8 @@ import pytest
 
 import stochopt as so
 from tests import random_problems as rp
+from tests.random_problems import agree
 from tests.support import METHODS
-
-
-def agree(spec, result, truth):
-    if not np.isfinite(truth):
-        assert result.status == ("infeasible" if truth > 0 else "unbounded")
-        assert result.decision is None
-        assert "did not finish" not in result.explanation and "no cause" not in result.explanation
-        return
-    assert result.status == "optimal"
-    assert spec.sign * result.objective == pytest.approx(truth, abs=2e-5, rel=1e-6)
-    assert spec.sign * result.bound == pytest.approx(truth, abs=2e-5, rel=1e-6)
 
 
 @pytest.mark.parametrize("block", range(8))
@@ -81,7 +71,8 @@ def test_bounds_hold_at_every_moment_and_at_a_loose_gap(method):
                 assert spec.sign * bound - 1e-6 <= truth <= spec.sign * best + 1e-6
 
 
-def test_mean_cvar_agrees_with_enumeration():
+@pytest.mark.parametrize("method", METHODS)
+def test_mean_cvar_agrees_with_enumeration(method):
     for seed in range(60):
         spec, level, weight = rp.make(seed, count=4), [0.5, 0.8][seed % 2], [0.3, 1.0, 0.0][seed % 3]
 
@@ -92,6 +83,6 @@ def test_mean_cvar_agrees_with_enumeration():
             return (1 - weight) * spec.p @ costs + weight * tail
 
         truth = min(risky(rp.totals(spec, x)) for x in rp.first_stages(spec))
-        result = so.solve(rp.as_blocks(spec), gap=0, risk=so.CVaR(level, weight))
+        result = so.solve(rp.as_blocks(spec), gap=0, risk=so.CVaR(level, weight), method=method)
         agree(spec, result, truth)
         assert result.decision is None or risky(rp.totals(spec, rp.x_of(result))) == pytest.approx(truth, abs=1e-5)

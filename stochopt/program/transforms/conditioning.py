@@ -20,8 +20,12 @@ def conditioned(program: Program, keep_slacks: bool = True) -> tuple[Program, Sc
 
 
 def _without_zeros(program: Program) -> Program:
-    """Without the recourse's entries that are zero in every scenario, which would only slow each copy of it."""
-    recourse, kept = program.recourse, np.any(program.extremes("entries"), axis=0)
+    """Without the recourse's entries whose terms are zero in every scenario. They would only slow each copy of it,
+    and hide its independent blocks."""
+    recourse, vanishes = program.recourse, (program.extremes("lower")[0] == 0) & (program.extremes("upper")[1] == 0)
+    kept = np.any(program.extremes("entries"), axis=0) & ~(
+        vanishes[recourse.cols] & (recourse.cols >= program.first.width)
+    )
     if kept.all():
         return program
     changes = dict(program.changes)

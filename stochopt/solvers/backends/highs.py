@@ -49,6 +49,8 @@ class Highs:
         self.unit = unit = cost_unit(linear.cost)
         if not settings.presolve:
             options["presolve"] = "off"
+        if settings.interior and not self.is_mip:
+            options["solver"] = "ipm"
         if settings.tolerance is not None:
             options["primal_feasibility_tolerance"] = options["mip_feasibility_tolerance"] = settings.tolerance
         if settings.subproblem:  # on small MIPs the feasibility jump takes longer than all the rest

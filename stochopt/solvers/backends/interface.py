@@ -21,6 +21,7 @@ class Settings:
     relax: bool = False  # ignore integrality
     presolve: bool = True
     tolerance: float | None = None  # on rows, bounds and integrality; None for the solver's usual ones
+    interior: bool = False  # solve an LP by an interior point method, with crossover
     subproblem: bool = False  # one of many: skip what only pays on a long solve
     # "bound": a good solution is at hand, so spend nothing on looking for one. "solution": give up on a proof early.
     aim: Literal["both", "bound", "solution"] = "both"

@@ -8,7 +8,8 @@ METHODS: dict[str, Method] = {
     "extensive": extensive.METHOD,
     "lshaped": lshaped.METHOD,
 }
-# These only find decisions, beside the methods that "auto" runs.
-HEURISTICS: dict[str, Method] = {
+# These run only beside the others, under "auto".
+AUXILIARY: dict[str, Method] = {
+    "interior point": extensive.INTERIOR_POINT,
     "neighbourhoods": neighbourhoods.METHOD,
 }

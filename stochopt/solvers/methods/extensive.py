@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from stochopt.solvers.recourse.oracle import RecourseOracle
 from stochopt.solvers.state import SearchState, Status
 
 _ENTRIES_A_SECOND = 20_000  # that a solver takes to get anywhere: a low figure leaves another method undisturbed longer
+_SIMPLEX_SECONDS = 5.0  # alone on a core. Less helps the LPs that are hard for it sooner, and slows some easy ones.
 _COMPLETION_SHARE = 0.05  # of the time, for turning other methods' incumbents into solutions that the solver can use
 
 
@@ -42,7 +44,7 @@ class _Hints:
         return np.concatenate([x, costs.points.ravel()]) if np.isfinite(costs.upper).all() else None
 
 
-def solve_extensive(program: Program, state: SearchState, _: Pool) -> Status | None:
+def solve_extensive(program: Program, state: SearchState, _: Pool, interior: bool = False) -> Status | None:
     linear = extensive_form(program)
     stop.checkpoint()
     # Weights of 1/N would sink the recourse costs towards the solver's absolute tolerances.
@@ -56,7 +58,7 @@ def solve_extensive(program: Program, state: SearchState, _: Pool) -> Status | N
             state.update_incumbent(x[: program.first.width].copy(), linear.value(x))
         state.update_bound(min(lower / scale, state.upper) if lower < math.inf else -math.inf)
 
-    found = solve_in_background(scaled, state.gap, share, hints=hints)
+    found = solve_in_background(scaled, state.gap, share, hints=hints, interior=interior)
     if found.status in ("infeasible", "unbounded"):
         return found.status
     if found.x is not None:
@@ -70,3 +72,11 @@ def _warm_up(program: Program) -> float:
 
 
 METHOD = Method(solve_extensive, require_memory=require_memory, warm_up=_warm_up)
+# Either of the simplex and the interior point method can be ten times faster, and an LP's shape does not tell which.
+INTERIOR_POINT = Method(
+    partial(solve_extensive, interior=True),
+    applies=lambda program: not program.recourse.integer.any(),
+    warm_up=lambda program: max(_warm_up(program), _SIMPLEX_SECONDS),
+    shows_progress=False,
+    variant_of="extensive",
+)

@@ -15,9 +15,12 @@ class Method:
     solve: Callable[[Program, SearchState, Pool], Status | None]
     # Whether "auto" should try it first, if the program had this many scenarios.
     is_preferred: Callable[[Program, int], bool] = lambda *_: False
+    applies: Callable[[Program], bool] = lambda _: True  # whether "auto" should run it at all
     # Raises if the program would not fit in memory with this many scenarios.
     require_memory: Callable[[Program, int], None] = lambda *_: None
     # Seconds that it needs to show anything. Another method runs that long before this one may take time from it.
     warm_up: Callable[[Program], float] = lambda _: 0.0
     parallel: bool = False  # whether it keeps the pool's workers busy
     proves: bool = True  # False for a heuristic, which finds incumbents and no bounds
+    shows_progress: bool = True  # False if it has neither a bound nor an incumbent until it ends
+    variant_of: str | None = None  # the method that a result names in its place

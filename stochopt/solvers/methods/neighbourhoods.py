@@ -31,15 +31,20 @@ _MOST_PLANNERS = 30  # scenarios that plan alone in a round: more show more vari
 _SCALING_ROUNDS = 6  # of slope scaling; later rounds change little
 _FLOOR = 0.05  # an unused variable is priced as if this much of it were used: less drives more of them to 0
 # Neighbourhoods are sized so that most are solved within these. Larger ones leave more local optima; fewer are tried.
-_MIP_SECONDS, _MIP_GAP = 4.0, 2e-4
+_MIP_SECONDS, _MIP_GAP = 2.5, 2e-4
+_MEMORY, _RECALL = 0.9, 0.3  # how slowly earlier plans are forgotten, and their weight: more gives wider MIPs
+_SMALLEST = 25  # free variables, below which a neighbourhood holds too little, and gets more time instead
 _PATIENCE = 12  # neighbourhoods with no gain before the search moves to a worse decision, to get out of a valley
 
 
 def search(program: Program, state: SearchState, pool: Pool) -> None:
     factor = -(-len(program) * len(program.recourse.entries) // _MOST_ENTRIES)
-    if program.first.integer.sum() >= _FEWEST_INTEGERS and factor <= len(program):
-        guide = derived.with_relaxed_recourse(program if factor <= 1 else derived.thinned(program, factor))
-        _Search(guide, Pricer(RecourseOracle(program, pool), state), state).run()
+    guide = derived.with_relaxed_recourse(program if factor <= 1 else derived.thinned(program, factor))
+    _Search(guide, Pricer(RecourseOracle(program, pool), state), state).run()
+
+
+def _applies(program: Program) -> bool:
+    return bool(program.first.integer.sum() >= _FEWEST_INTEGERS) and len(program.recourse.entries) <= _MOST_ENTRIES
 
 
 class _Search:
@@ -56,10 +61,13 @@ class _Search:
         alone = [extensive_form(guide.take(np.array([k]), np.ones(1))) for k in range(min(len(guide), _MOST_PLANNERS))]
         self._planners = [(backends.load(each, relax=True, subproblem=True), each.cost) for each in alone]
         self._size = 40.0  # the integer variables that a neighbourhood leaves free
+        self._slowness = 2.0  # more time for the first MIP, and for a model whose smallest neighbourhoods need it
+        self._once_wanted = np.zeros(self._first.width)
         self._best: Floats | None = None  # in the guide's terms
 
     def run(self) -> None:
         current, failures, seen = self._first_solution(), 0, math.inf
+        self._slowness = 1.0
         while not self._state.converged:
             stop.checkpoint()
             incumbent, stuck = self._state.x, failures >= _PATIENCE
@@ -134,8 +142,11 @@ class _Search:
         prices[shut] = cost[shut] + 2 * np.maximum(np.abs(cost[shut]), np.abs(cost).mean())
         use = self._plans(np.where(cost < 0, cost, prices)).mean(axis=0)
         # Half of the room goes to what is off and most wanted, and the rest to what is on and least wanted.
-        wanted = np.argsort(-use)
-        wanted = wanted[(use[wanted] > 1e-6) & ~np.isin(wanted, on)][: int(self._size / 2)]
+        # What earlier plans wanted fills the room that these leave.
+        self._once_wanted = np.maximum(_MEMORY * self._once_wanted, use)
+        appeal = use + (_RECALL * self._once_wanted + 1e-9) * rng.random(width)
+        off = np.setdiff1d(np.flatnonzero(self._switchable), on)
+        wanted = off[np.argsort(-appeal[off])][: int(self._size / 2)]
         spare = on[np.argsort(use[on] * rng.uniform(0.5, 1, len(on)) + 1e-3 * rng.random(len(on)))]
         spare = spare[: int(min(self._size - len(wanted), len(on) * rng.choice([0.6, 1.0])))]
         fixed, values = self._switchable.copy(), current[:width].copy()
@@ -143,14 +154,17 @@ class _Search:
         if leave:
             fixed[shut], values[shut] = True, self._off[shut]
         found = self._solve(self._restricted(fixed, values), None if leave else current)
-        self._size = float(
-            np.clip(self._size * (1.1 if found.status == "optimal" else 0.8), 8, 2 * self._switchable.sum())
-        )
+        if found.status == "optimal":
+            self._size = min(1.1 * self._size, 2.0 * self._switchable.sum())
+        elif self._size > _SMALLEST:
+            self._size *= 0.8
+        else:
+            self._slowness *= 1.5
         return found.x
 
     def _solve(self, linear: Linear, start: Floats | None) -> MipResult:
-        with stop.within(_MIP_SECONDS):
+        with stop.within(_MIP_SECONDS * self._slowness):
             return solve_linear(linear, _MIP_GAP, start=start, aim="solution", subproblem=True)
 
 
-METHOD = Method(search, warm_up=lambda _: _WARM_UP, proves=False)
+METHOD = Method(search, applies=_applies, warm_up=lambda _: _WARM_UP, proves=False)

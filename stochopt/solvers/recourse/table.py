@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochopt.program.linear import Floats
+from stochopt.program.linear import Bools, Floats, Ints
 from stochopt.program.twostage import Program
 
 _MOST_POINTS = 2048  # past this, a lookup takes longer than branch and bound
@@ -25,9 +25,9 @@ class RecourseTable:
             mine, linking = own & (recourse.rows == i), ~own & (recourse.rows == i)
             activity = entries[:, mine] @ points[:, recourse.cols[mine] - shared].T
             for sign, field in ((1.0, "row_lower"), (-1.0, "row_upper")):
-                need = sign * (program.dense(field)[:, i, None] - activity) - _FEASIBLE
+                need = sign * (program.dense(field)[:, i, None] - activity)
                 if not linking.any():
-                    cost[need > 0] = np.inf
+                    cost[need > _FEASIBLE] = np.inf
                 elif np.isfinite(need).any():
                     needs.append((recourse.cols[linking], sign * entries[:, linking], need))
         order = np.argsort(cost, axis=1, kind="stable")
@@ -42,14 +42,32 @@ class RecourseTable:
             return None
         return cls(program, points)
 
-    def costs(self, x: Floats) -> Floats:
-        """Each scenario's recourse cost, less that of the first stage's columns. x may hold infinities."""
+    def costs(self, x: Floats, slack: float = 0.0) -> Floats:
+        """Each scenario's recourse cost, less that of the first stage's columns, if rows may be missed by `slack`.
+        x may hold infinities."""
+        best, feasible = self._cheapest(x, slack)
+        return np.where(feasible, self._cost[np.arange(len(best)), best], np.inf)
+
+    def range_around(self, x: Floats, slack: float) -> tuple[Floats, Floats] | None:
+        """The box in which the solutions behind `costs` meet their rows exactly. None if that region is no box."""
+        if any(len(cols) > 1 for cols, _, _ in self._needs):
+            return None
+        best, _ = self._cheapest(x, slack)
+        lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
+        for (j,), link, needs in self._needs:
+            need, factor = needs[np.arange(len(best)), best], link[:, 0]
+            lower[j] = (need[factor > 0] / factor[factor > 0]).max(initial=lower[j])
+            upper[j] = (need[factor < 0] / factor[factor < 0]).min(initial=upper[j])
+        return lower, upper
+
+    def _cheapest(self, x: Floats, slack: float) -> tuple[Ints, Bools]:
+        """Each scenario's first feasible solution, and whether it has one."""
         feasible = np.ones(self._cost.shape, dtype=bool)
         for cols, link, need in self._needs:
             with np.errstate(invalid="ignore"):
-                feasible &= need <= np.where(link == 0, 0.0, link * x[cols]).sum(axis=1)[:, None]
-        each, best = np.arange(len(feasible)), feasible.argmax(axis=1)
-        return np.where(feasible[each, best], self._cost[each, best], np.inf)
+                feasible &= need <= np.where(link == 0, 0.0, link * x[cols]).sum(axis=1)[:, None] + _FEASIBLE + slack
+        best = feasible.argmax(axis=1)
+        return best, feasible[np.arange(len(best)), best]
 
 
 def _solutions(program: Program) -> Floats | None:

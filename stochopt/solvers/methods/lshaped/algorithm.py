@@ -101,7 +101,7 @@ def _cuts_for_tree(oracle: RecourseOracle) -> tuple[RecourseOracle, int]:
 def _group_count(program: Program) -> int:
     """More groups give more cuts a round, and a slower master. The slower a round is, the more cuts it is worth."""
     work = len(program) * len(program.recourse.entries)
-    return min(len(program), int(np.clip(math.sqrt(work) / 10, 20, 200)))
+    return min(len(program), int(np.clip(max(math.sqrt(work) / 10, work / 12_000), 20, 1000)))
 
 
 def _solve_root(

@@ -1,4 +1,8 @@
-"""How much time the primal heuristics may take from the proof."""
+"""How much of the search the primal heuristics may take from the proof.
+
+Under a time limit the decision may be all that the user gets, so they have a good share of the seconds. With no limit
+the proof will find the best decision anyway. They then have a small share of the steps, which keeps a run repeatable.
+"""
 
 import math
 import time
@@ -7,25 +11,35 @@ from contextlib import contextmanager
 
 from stochopt import stop
 
-# Seconds before they start, and their share of the time after that. With no limit the proof will find the best
-# decision anyway. Under a limit the decision may be all that the user gets.
-_WITHOUT_LIMIT, _WITH_LIMIT = (3.0, 0.05), (1.0, 0.3)
+# The delay before they start, and their share after that: in seconds, and in steps.
+_WITH_LIMIT, _WITHOUT_LIMIT = (1.0, 0.3), (1000, 0.02)
+_STEPS_A_MIP = 30  # that a master MIP counts as: more make for fewer rounds of the master loop, each slower
 
 
 class Budget:
     def __init__(self) -> None:
         left = stop.current().seconds_left
-        delay, self._share = _WITHOUT_LIMIT if left == math.inf else _WITH_LIMIT
-        self._start, self._spent = time.monotonic() + min(delay, left / 10), 0.0
+        self._timed, self._steps = left < math.inf, 0
+        delay, self._share = _WITH_LIMIT if self._timed else _WITHOUT_LIMIT
+        self._start, self._spent = self.now + min(delay, left / 10), 0.0
+
+    @property
+    def now(self) -> float:
+        return time.monotonic() if self._timed else self._steps
+
+    def count_step(self) -> None:
+        self._steps += 1
+
+    def count_mip(self) -> None:
+        self._steps += _STEPS_A_MIP
 
     @property
     def available(self) -> bool:
-        return self._spent < self._share * (time.monotonic() - self._start)
+        return self._spent < self._share * (self.now - self._start)
 
     @contextmanager
     def spending(self) -> Iterator[None]:
-        started = time.monotonic()
-        try:
-            yield
-        finally:
-            self._spent += time.monotonic() - started
+        started = self.now
+        yield
+        self.count_step()
+        self._spent += self.now - started

@@ -5,12 +5,12 @@ branching cannot.
 """
 
 import math
-import time
 
 import numpy as np
 
 from stochopt import stop
 from stochopt.program.linear import Floats
+from stochopt.solvers.methods.lshaped.budget import Budget
 from stochopt.solvers.methods.lshaped.local_search import LocalSearch
 from stochopt.solvers.methods.lshaped.master import Master
 from stochopt.solvers.mip import solve_linear
@@ -29,17 +29,18 @@ def solve_by_master_mips(master: Master, oracle: RecourseOracle, local: LocalSea
     def collect(_lower: float, _upper: float, x: Floats | None) -> None:
         incumbents.extend([] if x is None else [x])
 
-    share, mip_seconds = _MASTER_GAP_SHARE, 0.0
+    share, budget, mip_took = _MASTER_GAP_SHARE, Budget(), 0.0
     while not state.converged:
-        _descend(local, state, mip_seconds)
+        _descend(local, state, budget, budget.now + mip_took)
         incumbents.clear()
         gap = (state.upper - state.lower) / abs(state.upper) if 0 < abs(state.upper) < math.inf else 0.01
         start = None if state.x is None else np.append(state.x, master.estimates(state.x[None]))
-        aim, started = "both" if start is None else "bound", time.monotonic()
+        aim, started = "both" if start is None else "bound", budget.now
         found = solve_linear(
             master.as_mip(), max(share * min(gap, 0.05), state.gap / 2), callback=collect, start=start, aim=aim
         )
-        mip_seconds = time.monotonic() - started
+        budget.count_mip()
+        mip_took = budget.now - started
         state.update_bound(min(found.lower, state.upper))
         added = False
         for point in [] if found.x is None else [found.x, *incumbents[-2:-_POINTS_A_ROUND:-1]]:
@@ -55,10 +56,10 @@ def solve_by_master_mips(master: Master, oracle: RecourseOracle, local: LocalSea
             share = 0.0
 
 
-def _descend(local: LocalSearch, state: SearchState, seconds: float) -> None:
+def _descend(local: LocalSearch, state: SearchState, budget: Budget, deadline: float) -> None:
     """Cuts around the incumbent save whole rounds, so they are worth as long as the last master took."""
     if state.x is not None and not local.active:
         local.start_from(state.x)
-    deadline = time.monotonic() + seconds
-    while local.active and time.monotonic() < deadline:
+    while local.active and budget.now < deadline:
+        budget.count_step()
         local.step()

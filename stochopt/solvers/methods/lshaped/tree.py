@@ -64,6 +64,7 @@ class Tree:
             if state.can_prune(bound):
                 return
             stop.checkpoint()
+            self._budget.count_step()
             if self._mostly_branching:
                 return solve_by_master_mips(self._master, self._oracle, self._local, state)
             if isinstance(node, Leaf):

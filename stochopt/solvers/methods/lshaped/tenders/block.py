@@ -12,6 +12,8 @@ from stochopt.solvers.gaps import Bracket
 from stochopt.solvers.recourse.oracle import RecourseOracle, with_open_gap
 from stochopt.solvers.recourse.table import RecourseTable
 
+_BESIDE = 1e-6  # how far an LP's tolerance can leave a point short of a step
+
 
 class TenderBlock:
     """`matrix` gives the tenders from a decision. `helps` marks those of which more is never worse, and `harms` those
@@ -39,6 +41,15 @@ class TenderBlock:
         if (key := corners.tobytes()) not in self._known:
             self._known[key] = self._solve(corners, gap)
         return self._known[key]
+
+    def step_at(self, tenders: Floats) -> tuple[float, Floats, Floats] | None:
+        """The cost is a step function. This gives the cost at or just beside these tenders, and the corners of a box
+        in which it is no higher; or None if the steps are not known."""
+        corners = np.concatenate([np.where(self.helps, 0.0, tenders), np.where(self.harms, 0.0, tenders)])
+        if self._table is None or (box := self._table.range_around(corners, _BESIDE)) is None:
+            return None
+        cost = self.program.total(corners, self._table.costs(corners, _BESIDE))
+        return cost, box[0].reshape(2, -1).max(axis=0), box[1].reshape(2, -1).min(axis=0)
 
     def _solve(self, corners: Floats, gap: float) -> Bracket:
         if self._table is not None:

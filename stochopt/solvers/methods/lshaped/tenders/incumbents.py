@@ -9,7 +9,7 @@ from stochopt.program.linear import Floats, Linear
 from stochopt.solvers.methods.lshaped.tenders.block import TenderBlock
 from stochopt.solvers.methods.lshaped.tenders.cells import Cells
 from stochopt.solvers.methods.lshaped.tenders.relaxation import Relaxed
-from stochopt.solvers.mip import solve_linear
+from stochopt.solvers.mip import MipResult, solve_linear
 from stochopt.solvers.state import SearchState
 
 
@@ -47,11 +47,22 @@ class Incumbents:
             return
         self._tried.add(tenders.tobytes())
         lower, upper = np.where(self._harms, -np.inf, tenders), np.where(self._helps, np.inf, tenders)
-        found = solve_linear(self._first.with_rows(self._matrix, lower, upper), self._state.gap, subproblem=True)
+        found = self._cheapest(lower, upper)
         if found.x is not None and found.upper + recourse_cost < self._state.upper:
             self._price(found.x)
 
+    def _cheapest(self, lower: Floats, upper: Floats) -> MipResult:
+        return solve_linear(self._first.with_rows(self._matrix, lower, upper), self._state.gap, subproblem=True)
+
     def _price(self, x: Floats) -> None:
+        """Where the cost's steps are known, x is first moved to their edges, so that it buys nothing in vain and does
+        not lean on a tolerance."""
+        if all(steps := [block.step_at(block.matrix @ x) for block in self._blocks]):
+            values, lower, upper = zip(*filter(None, steps), strict=True)
+            if not self._first.value(x) + sum(values) < self._state.upper - 1e-6:
+                return
+            if (moved := self._cheapest(np.concatenate(lower), np.concatenate(upper)).x) is not None:
+                x = moved
         costs = [block.cost(block.matrix @ x, block.matrix @ x, self._state.gap).upper for block in self._blocks]
         if np.isfinite(costs).all():
             self._state.update_incumbent(x, self._first.value(x) + sum(costs))

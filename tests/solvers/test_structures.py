@@ -1,0 +1,129 @@
+"""Each cut, transformation and heuristic, forced to run on small problems and compared with SCIP."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import stochopt as so
+from stochopt.program.transforms.implied_rows import ImpliedRows
+from stochopt.program.transforms.tenders import Tenders
+from stochopt.solvers.backends.highs import Highs
+from stochopt.solvers.methods.lshaped.budget import Budget
+from stochopt.solvers.methods.lshaped.local_search import LocalSearch
+from stochopt.solvers.recourse.split import SplitOracle
+from stochopt.solvers.recourse.table import RecourseTable
+from tests import random_problems as rp
+from tests import structured_problems as sp
+from tests.random_problems import agree
+from tests.support import demands, newsvendor
+
+LSHAPED = "stochopt.solvers.methods.lshaped"
+
+
+@pytest.fixture
+def calls_of(monkeypatch):
+    def watch(owner, name):
+        calls, original = [], getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given: calls.append(given) or original(*given))
+        return calls
+
+    return watch
+
+
+def decompose(spec, gap=0, **options):
+    return so.solve(rp.as_blocks(spec), gap=gap, method="lshaped", workers=1, **options)
+
+
+def test_implied_rows_keep_the_optimum(monkeypatch, calls_of):
+    monkeypatch.setattr(f"{LSHAPED}.strengthening._FEWEST_BINARIES", 0)
+    monkeypatch.setattr(f"{LSHAPED}.strengthening._WORTHWHILE", 0.0)
+    applied = calls_of(ImpliedRows, "apply")
+    for seed in range(20):
+        monkeypatch.setattr("stochopt.program.transforms.implied_rows._OWN_BOUNDS_WORK", [0, 10**6][seed % 3 > 0])
+        spec = sp.capacities(seed, count=6)
+        agree(spec, decompose(spec), rp.by_scip(spec))
+    assert sum(len(rows) > 0 and len(program) == 6 for rows, program in applied) > 5
+
+
+@pytest.mark.parametrize("later", ["real", "integer"])
+def test_cuts_for_each_block_keep_the_optimum(later, monkeypatch, calls_of):
+    monkeypatch.setattr(f"{LSHAPED}.algorithm._FEW_INTEGERS", 0)
+    cuts = calls_of(SplitOracle, "cuts")
+    for seed in range(5):
+        spec = sp.side_by_side(seed, "integer", later, parts=8, count=3)
+        agree(spec, decompose(spec), rp.by_scip(spec))
+    assert cuts
+
+
+@pytest.mark.parametrize("open_ended", [False, True])
+def test_tenders_as_variables_keep_the_optimum(open_ended, calls_of):
+    applied = calls_of(Tenders, "apply")
+    for seed in range(25):
+        spec = sp.wide(seed, open_ended=open_ended)
+        agree(spec, result := decompose(spec), truth := rp.by_scip(spec))
+        assert result.decision is None or rp.by_scip(spec, fixed=rp.x_of(result)) == pytest.approx(truth, abs=1e-5)
+    assert len(applied) > 20
+
+
+def assert_valid(spec, result, truth, cvar=(0.0, 0.0)):
+    """The bounds hold at every moment, and the decision costs no more than is said."""
+    slack = 1e-5 * (1 + abs(truth))
+    for _, bound, best in result.history:
+        assert spec.sign * bound - slack <= truth <= spec.sign * best + slack
+    assert rp.by_scip(spec, fixed=rp.x_of(result), cvar=cvar) <= spec.sign * result.objective + slack
+
+
+@pytest.mark.parametrize("first", ["real", "mixed"])
+def test_branching_on_tenders_solves_blocks_that_have_few(first, calls_of):
+    looked_up = calls_of(RecourseTable, "costs")
+    for seed in range(6):
+        spec = sp.side_by_side(seed, first, "integer", parts=2)
+        result = decompose(spec, gap=1e-4)
+        assert result.status == "optimal"
+        assert_valid(spec, result, rp.by_scip(spec))
+    assert looked_up
+
+
+@pytest.mark.parametrize(("later", "cvar"), [("integer", (0.0, 0.0)), ("mixed", (0.0, 0.0)), ("integer", (0.6, 0.5))])
+def test_branching_on_tenders_gives_valid_bounds_on_any_problem(later, cvar, monkeypatch):
+    monkeypatch.setattr(f"{LSHAPED}.tenders.tree._PATIENCE", 12)
+    statuses = []
+    for seed in range(16):
+        spec = rp.make(seed, ["real", "mixed"][seed % 2], later, count=3, open_ended=seed % 4 == 3)
+        result, truth = decompose(spec, 1e-2, risk=so.CVaR(*cvar) if cvar[1] else None), rp.by_scip(spec, cvar=cvar)
+        statuses.append(result.status)
+        if result.decision is not None:
+            assert_valid(spec, result, truth, cvar)
+            assert result.status == "optimal" or "stopped narrowing" in result.explanation
+        elif result.status != "no_solution":
+            assert truth == (np.inf if result.status == "infeasible" else -np.inf)
+    assert statuses.count("optimal") > 5
+
+
+def test_whole_batches_after_a_continuous_order():
+    """The cost jumps only at tenths, so the best order is one of those."""
+    problem = newsvendor(demands([0.7, 2.5, 3.2, 4.1]), now_within=pyo.NonNegativeReals)
+    best = min(tenths / 10 + 0.75 * sum(max(0, -((tenths - d) // 10)) for d in (7, 25, 32, 41)) for tenths in range(60))
+    result = so.solve(problem, method="lshaped")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best, abs=1e-12))
+
+
+@pytest.mark.parametrize("later", ["real", "integer"])
+def test_local_search_and_master_mips_keep_the_optimum(later, monkeypatch, calls_of):
+    monkeypatch.setattr(Budget, "available", True)
+    monkeypatch.setattr(f"{LSHAPED}.master._ENUMERATED_BITS", 0)
+    steps = calls_of(LocalSearch, "step")
+    for seed in range(16):
+        monkeypatch.setattr(f"{LSHAPED}.tree._BRANCHINGS_A_POINT", [0, 40][seed % 2])
+        spec = sp.wide(seed, "integer", later, n=6)
+        agree(spec, decompose(spec), rp.by_scip(spec))
+    assert steps
+
+
+def test_a_basis_for_each_scenario_keeps_the_optimum(monkeypatch, calls_of):
+    monkeypatch.setattr("stochopt.solvers.recourse.lp._FAR_APART", -1)
+    restored = calls_of(Highs, "set_basis")
+    for seed in range(15):
+        spec = rp.make(seed, "mixed", "real", count=8)
+        agree(spec, decompose(spec), rp.by_scip(spec))
+    assert len(restored) > 50
