@@ -193,10 +193,9 @@ def _reading(workers: int | None = None, executor: Any = None, progress: bool | 
     """Workers and progress for building scenarios' models. A command's own flags stand unless these are given."""
     if workers is not None and (isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1):
         raise OptionError(f"workers must be a whole number, 1 or more; got {workers!r}.")
-    if ambient.is_open() and workers is None and executor is None and progress is None:
-        yield
-        return
-    with ambient.opened(workers, executor, sys.stderr.isatty() if progress is None else progress) as (_, shown):
+    inherit = ambient.is_open() and workers is None and executor is None and progress is None
+    progress = sys.stderr.isatty() if progress is None else progress
+    with nullcontext(ambient.current()) if inherit else ambient.opened(workers, executor, progress) as (_, shown):
         shown.stage("Reading the model")
         yield
 

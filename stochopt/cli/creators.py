@@ -3,16 +3,20 @@
 import ast
 import inspect
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from stochopt.errors import ModelError, OptionError, StochoptError, suggestion
 from stochopt.problem import Problem
+from stochopt.tracing import note_file, traced
 
 
-def problem_from_module(defined: Mapping[str, Any], count: int | None, arguments: list[str]) -> Problem:
+@traced
+def problem_from_module(path: Path, defined: Mapping[str, Any], count: int | None, arguments: list[str]) -> Problem:
     """`defined` holds the module's names, and `arguments` are NAME=VALUE pairs."""
     if count is not None and count < 1:
         raise OptionError(f"--num-scens must be 1 or more; got {count}.")
+    note_file(path, path.read_bytes())
     creator, given = defined["scenario_creator"], _by_name(arguments)
     try:
         if "inparser_adder" in defined and "kw_creator" in defined:

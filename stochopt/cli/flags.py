@@ -12,7 +12,7 @@ Model = Annotated[
     str,
     Argument(
         metavar="MODEL",
-        help="A Python file that defines `problem` (FILE.py:NAME picks another name), or SMPS files.",
+        help="A Python file that defines `problem` (FILE.py:NAME picks another), an mpi-sppy module, or SMPS files.",
         show_default=False,
     ),
 ]
@@ -35,6 +35,10 @@ Per = Annotated[
 Sheet = Annotated[list[str] | None, Option(help="Read only this sheet of the workbook. Repeat it for several.")]
 Decimal = Annotated[str | None, Option(help='The table\'s decimal mark, "." or ",", if that is ambiguous.')]
 Encoding = Annotated[str | None, Option(help="The table's encoding, if it is neither Unicode nor cp1252.")]
+NumScens = Annotated[int | None, Option(help="The number of scenarios of a module written for mpi-sppy.")]
+Arg = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="An option of a module written for mpi-sppy. Can be repeated.")
+]
 Maximize = Annotated[bool, Option("--maximize", "--maximise", help="Maximise an SMPS model that does not say so.")]
 Rescale = Annotated[bool, Option("--rescale", help="Rescale SMPS probabilities that do not sum to one.")]
 Inflation = Annotated[float | None, Option(help="Declare lambda: acting now saves at most this many times its cost.")]
@@ -59,7 +63,10 @@ Replications = Annotated[int | None, count_option("The number of fresh samples b
 Workers = Annotated[int | None, Option(help="How many tasks run at once; 1 turns that off. (default: all cores)")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
 Json = Annotated[bool, Option("--json", help="Print the result's fields as JSON, and nothing else.")]
-Output = Annotated[Path | None, Option("--output", "-o", help="Save the result as versioned JSON.")]
+Output = Annotated[
+    Path | None,
+    Option("--output", "-o", help="Save the result as versioned JSON; in solve, also the best decision so far."),
+]
 Report = Annotated[Path | None, Option(help="Write a self-contained HTML report.")]
 Progress = Annotated[
     bool | None,

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from stochopt.cli.counts import count
+from stochopt.cli.creators import problem_from_module
 from stochopt.cli.tables import with_table
 from stochopt.errors import DecisionError, FormatError, ModelError, OptionError, StochoptError, listing
 from stochopt.formats.saved import load, parse_json, read_bytes
@@ -39,12 +40,15 @@ def load_problem(
     inflation: float | None = None,
     lipschitz: float | None = None,
     slopes: str | None = None,
+    num_scens: int | None = None,
+    arg: list[str] | None = None,
 ) -> Problem:
     if python := _PYTHON.fullmatch(model):
         if maximize or rescale:
             raise OptionError("--maximize and --rescale apply only to SMPS files.")
-        problem = _run_file(Path(python[1]), python[2] or "problem")
+        problem = _from_file(Path(python[1]), python[2], num_scens, arg or [])
     else:
+        _refuse_creator_flags(num_scens, arg)
         problem = read_smps(model, maximize=maximize, rescale=rescale)
     problem = with_table(problem, scenarios, sheet, decimal, encoding, columns, per)
     return problem.declaring(
@@ -75,7 +79,20 @@ def model_files(model: str) -> list[Path]:
         return [Path(model), *locate(model)]
 
 
-def _run_file(path: Path, name: str) -> Problem:
+def _refuse_creator_flags(num_scens: int | None, arguments: list[str] | None) -> None:
+    if num_scens is not None or arguments:
+        raise OptionError("--num-scens and --arg apply only to a module that defines scenario_creator and no problem.")
+
+
+def _from_file(path: Path, name: str | None, num_scens: int | None, arguments: list[str]) -> Problem:
+    defined = _run_file(path)
+    if name is None and callable(defined.get("scenario_creator")) and not isinstance(defined.get("problem"), Problem):
+        return problem_from_module(path, defined, num_scens, arguments)
+    _refuse_creator_flags(num_scens, arguments)
+    return _named_problem(path, defined, name or "problem")
+
+
+def _run_file(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise FormatError(f"Cannot read {path}: there is no such file. `stochopt example` writes one to start from.")
     # As under `python FILE`, it can import its neighbours, sees no arguments of ours, and stays a module.
@@ -90,6 +107,10 @@ def _run_file(path: Path, name: str) -> Problem:
         line = lines[-1] if lines else getattr(error, "lineno", None)
         kind = "" if isinstance(error, StochoptError) else f"{type(error).__name__}: "
         raise ModelError(f"{path}{f', line {line}' if line else ''}: {kind}{error}") from error
+    return defined
+
+
+def _named_problem(path: Path, defined: dict[str, Any], name: str) -> Problem:
     if not isinstance(problem := defined.get(name), Problem):
         others = listing(f"{path}:{key}" for key, value in defined.items() if isinstance(value, Problem))
         fix = f"Try {others}." if others else f"Add a line `{name} = so.Problem(...)`."

@@ -5,7 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,10 @@ from stochopt.cli.inputs import cluster, load_problem, model_files
 from stochopt.cli.writing import export_files
 from stochopt.errors import OptionError
 from stochopt.formats.files import check_target
+from stochopt.parallel import ambient
 from stochopt.report.printable import printable
 from stochopt.results.result import Result
+from stochopt.saa.interim import saving_to
 
 
 def _model_flags(
@@ -27,6 +29,8 @@ def _model_flags(
     sheet: flags.Sheet = None,
     decimal: flags.Decimal = None,
     encoding: flags.Encoding = None,
+    num_scens: flags.NumScens = None,
+    arg: flags.Arg = None,
     maximize: flags.Maximize = False,
     rescale: flags.Rescale = False,
     inflation: flags.Inflation = None,
@@ -58,6 +62,7 @@ def model_command(body: Callable[..., Any]) -> Callable[..., None]:
     A body that takes `run` gets the keywords for workers and progress in it, and returns a result to show.
     """
     runs = "run" in inspect.signature(body).parameters
+    solves = inspect.signature(body).return_annotation is Result
 
     def command(model: str, **given: Any) -> None:
         given = {name: _anchored(name, value) for name, value in given.items()}
@@ -70,11 +75,16 @@ def model_command(body: Callable[..., Any]) -> Callable[..., None]:
             outputs, [*model_files(model), *(source["scenarios"] or ()), given.get("decision"), given.get("against")]
         )
         with _output_to_stderr(), cluster(shared.get("scheduler")) as executor:
-            problem = load_problem(model, **source)
+            progress = sys.stderr.isatty() if shared.get("progress") is None else shared["progress"]
+            run = {"workers": shared.get("workers"), "executor": executor, "progress": progress}
+            with ambient.opened(run["workers"], executor, progress):
+                problem = load_problem(model, **source)
             if runs:
-                progress = sys.stderr.isatty() if shared["progress"] is None else shared["progress"]
-                given["run"] = {"workers": shared["workers"], "executor": executor, "progress": progress}
-            outcome = body(problem, **given)
+                given["run"] = run
+            with saving_to(shared["output"]) if solves and shared["output"] else nullcontext():
+                outcome = body(problem, **given)
+        if solves and outcome.decision is None and _same_file(shared["output"], given["start"]):
+            shared["output"] = None  # it still holds the decision that this run was to improve on
         if runs:
             _deliver(outcome, shared)
         else:
@@ -120,6 +130,10 @@ def _check_outputs(outputs: list[Path], inputs: list[Any]) -> None:
         if (target := str(check_target(path))) in taken:
             raise OptionError(f"{path} is already an input or output of this command. Choose another name.")
         taken.add(target)
+
+
+def _same_file(one: Path | None, other: str | None) -> bool:
+    return one is not None and other is not None and os.path.realpath(one) == os.path.realpath(other)
 
 
 def _deliver(record: Any, shared: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import (
     LinearExpression,
@@ -24,6 +25,9 @@ from stochopt.modeling.names import Names
 from stochopt.modeling.stages import assemble, read, refuse_foreign
 from stochopt.modeling.terms import TermReader, Unreadable
 from stochopt.program.linear import Floats, Linear
+
+_NUMBERS = frozenset({float, int})
+_LINEAR = frozenset({LinearExpression, SumExpression, MonomialTermExpression, VarData})
 
 
 def read_numbers(found: Contents, names: Names) -> tuple[Linear, list[int]]:
@@ -97,14 +101,13 @@ def _columns(found: Contents) -> Floats:
 
 def _varies(node: Any) -> bool:
     kind = type(node)
-    return kind is not float and kind is not int and hasattr(node, "is_fixed") and node.is_potentially_variable()
+    return kind in _LINEAR or (kind not in _NUMBERS and hasattr(node, "is_fixed") and node.is_potentially_variable())
 
 
 def _number(node: Any) -> float:
-    kind = type(node)
-    if kind is float or kind is int:
+    if type(node) in _NUMBERS:
         return node
-    if _varies(node):
+    if type(node) is not ParamData and _varies(node):
         raise Unreadable
     return float(node(exception=False) if callable(node) else node)
 
@@ -141,14 +144,14 @@ class _Terms:
     def add(self, node: Any, factor: float) -> float:
         """Append the terms of factor * node, and return its constant."""
         kind, keys, values = type(node), self.keys, self.values
-        if kind is LinearExpression or kind is SumExpression or kind is MonomialTermExpression or kind is VarData:
+        if kind in _LINEAR:
             constant = 0.0
             for term in node.args if kind is LinearExpression or kind is SumExpression else (node,):
                 own = type(term)
                 if own is MonomialTermExpression:
-                    coefficient, variable = term._args_
+                    number, variable = term.args
                     keys.append(id(variable))
-                    values.append(factor * (coefficient if type(coefficient) is float else _number(coefficient)))
+                    values.append(factor * (number if type(number) in _NUMBERS else _number(number)))
                 elif own is VarData:
                     keys.append(id(term))
                     values.append(factor)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from stochopt import stop
 from stochopt.parallel.pool import Pool
 from stochopt.program.linear import Floats
@@ -18,6 +20,7 @@ from stochopt.solvers.recourse.pricing import Pricer
 from stochopt.solvers.state import IncumbentCallback, ProgressCallback, SearchState, Solution
 
 _PRICING_SHARE = 0.03  # of a time limit: more prices slower recourse, and leaves less for the search
+_ANY_GAP = 1e15  # an absolute gap that a MIP's first solution meets
 _MARGIN = 1e-9  # the absolute gap that counts as closed, in the conditioned program's unit of cost
 
 
@@ -80,7 +83,13 @@ def _search(program: Program, method: str, state: SearchState, pool: Pool, start
     def price(x: Floats | None) -> None:
         with suppress(stop.Stopped):
             if x is not None:
-                Pricer(RecourseOracle(program, pool), state).price(x)
+                pricer = Pricer(RecourseOracle(program, pool), state)
+                costs = pricer.cost_bounds(x)
+                # Any solution of each MIP makes a start the incumbent, which a time limit then cannot lose.
+                unsolved = np.flatnonzero(costs.upper == np.inf)
+                if state.x is None and len(unsolved) and (costs.lower < np.inf).all():
+                    pricer.solve_mips(x, costs, unsolved, _ANY_GAP)
+                pricer.price(x, costs)
 
     price(start)
     # An incumbent's recourse MIPs may have been solved only roughly, so some time is kept to find its true cost.

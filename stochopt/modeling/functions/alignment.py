@@ -32,9 +32,13 @@ def selected(linear: Linear, columns: Ints, rows: Ints) -> Linear:
         rows=new_rows[order],
         cols=new_cols[order],
         entries=linear.entries[kept[order]],
-        names=tuple(map(linear.names.__getitem__, columns.tolist())),
-        row_names=tuple(map(linear.row_names.__getitem__, rows.tolist())),
+        names=_taken(linear.names, columns),
+        row_names=_taken(linear.row_names, rows),
     )
+
+
+def _taken(names: Sequence[str], which: Ints) -> Sequence[str]:
+    return names if np.array_equal(which, np.arange(len(names))) else tuple(map(names.__getitem__, which.tolist()))
 
 
 def same_rows(one: Linear, other: Linear) -> Bools:

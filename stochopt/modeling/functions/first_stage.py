@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from stochopt.errors import ModelError, warn
 from stochopt.modeling.forms import AddedRow, Column, Row
@@ -35,7 +36,8 @@ class FirstStage:
             binary = integer & (lower >= 0) & (upper <= 1)
             lower = np.where(self._varying[0], np.where(binary, 0.0, -math.inf), lower)
             upper = np.where(self._varying[1], np.where(binary, 1.0, math.inf), upper)
-        self._equations = _cost_equations(reference, common)
+        with PauseGC():  # so many small objects would set it off again and again
+            self._equations = _cost_equations(reference, common)
         costs = (np.append(cost[:n], offset) for cost, offset, _ in map(self.substituted, models()))
         cost = next(costs)
         for other in costs:
