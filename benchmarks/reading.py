@@ -1,6 +1,7 @@
 """Read an Egret unit commitment model, beside mpi-sppy: python -m benchmarks.reading [UNITS HOURS SCENARIOS]
 
-Times are CPU seconds on one core, each in a fresh process and without the imports. The first two are the least of three runs.
+Times are CPU seconds on one core, each in a fresh process and without the imports.
+The first two are the least of three runs.
 """
 
 import sys
