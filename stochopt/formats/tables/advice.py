@@ -45,13 +45,19 @@ def mismatch(
         if why := catalog.refusal(entry_name(name, index)):
             return _error(table, f"it gives {shown(series.text)}, but {why} To leave it out, give", {series.text: None})
     texts = list(dict.fromkeys(series.text for series in strays.values()))
+    for j in (series.column for series in strays.values() if table.is_renamed(series.column)):
+        if not catalog.targets(target := table.headings[j]):
+            known = (entry for name in catalog.sets for entry in (name, *_free(catalog, name, ())))
+            return ScenarioError(
+                f"{table.grid.source}: {shown(table.written(j))} is mapped to {shown(target)}, but "
+                f"{catalog.parameters.owner} has no such Param or entry.{suggestion(target, islice(known, _MOST_OFFERS))}"
+            )
     unset = [name for name in catalog.sets if name not in {own for own, _ in taken}]
     whole = {name for name in unset if _is_spread(table, catalog, name, roles.indices)}
     per, timed = _period(table, catalog, unset)
     named = {text: own.name for text in texts for own in catalog.targets(text)[:1] if own.named}
     if per and all(named.get(text) in timed for text in texts):
-        size = len(catalog.sets[named[texts[0]]].parameter.indices)
-        fault = f"{shown(named[texts[0]])} has {size:,} entries, and each row has one time's value."
+        fault = f"{shown(named[texts[0]])} is indexed by time, and the table has a row for each time."
         return _error(table, f"{fault} For one scenario a {per}, give", {}, per)
     for text in (text for text in named if table.ticks):
         sizes = " × ".join(f"{len(axis):,}" for axis in catalog.sets[named[text]].axes)
@@ -123,8 +129,10 @@ def _period(table: Table, catalog: Catalog, names: list[str]) -> tuple[str | Non
     """A period whose times would fit a dimension of some of these Params, and those Params."""
     for per in () if table.grid.options.per else PERIODS:
         with suppress(FormatError):
-            counts = {len(ticks) for ticks in cut(table, per).ticks.values()}
-            if timed := {name for name in names if counts & set(map(len, catalog.sets[name].axes))}:
+            series = cut(table.afresh(), per)
+            fitter = Fitter(series, catalog, [*range(len(series.headings))])
+            feeds = (feed for name in names for feed in fitter.feeds([Target(name, named=False)]) if not feed.doubt)
+            if timed := {feed.name for feed in feeds if series.ticks.keys() & feed.columns}:
                 return per, timed
     return None, set()
 

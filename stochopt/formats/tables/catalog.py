@@ -12,6 +12,7 @@ from stochopt.scenarios.indices import find, index_text, with_standard_times
 from stochopt.scenarios.labels import parts_of
 from stochopt.scenarios.parameters import Parameter, Parameters, readings
 
+_WHOLE = re.compile(r"(?<![^,])(-?\d+)\.0{1,2}(?![^,])")
 _AGGREGATED = re.compile(r"^(?:sum|average|summe|mittelwert|somme|suma) (?:of|von|de) ", re.IGNORECASE)
 
 
@@ -26,8 +27,8 @@ class Target(NamedTuple):
 
 def folded(index: Any) -> str:
     """One text for the spellings of an index or a member: 3 and 3.0, "Tea" and "tea", a date and its midnight."""
-    parts = (int(part) if isinstance(part, float) and part.is_integer() else part for part in parts_of(index))
-    return label(with_standard_times(index_text(tuple(index_text(part) for part in parts)))).casefold()
+    text = ",".join(map(index_text, parts_of(index)))
+    return label(with_standard_times(_WHOLE.sub(r"\1", text))).casefold()
 
 
 class IndexSet:

@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 
-from stochopt.errors import warn
+from stochopt.errors import FormatError, warn
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import Grid, label, shown
 from stochopt.formats.tables.layout import HEAD, Table, table_at
@@ -47,11 +47,16 @@ def read_decision(path: str | os.PathLike[str]) -> TypedDecision:
 
 
 def _header(grid: Grid) -> int | None:
+    """The last row above the numbers that has "value" beside another heading."""
+    found = None
     for i, row in enumerate(grid.rows[:HEAD]):
         texts = list(map(label, row))
-        if len(texts) - texts.count("") > 1 and not any(map(is_number, row)) and _value_column(texts) is not None:
-            return i
-    return None
+        if any(map(is_number, row)):
+            if found is not None:
+                break
+        elif len(texts) - texts.count("") > 1 and _value_column(texts) is not None:
+            found = i
+    return found
 
 
 def _value_column(texts: list[str]) -> int | None:
@@ -90,7 +95,7 @@ def _numbers(table: Table, j: int) -> Floats:
     except AmbiguousNumber as error:
         # A spreadsheet separates with semicolons where the comma is its decimal mark.
         if table.grid.separator != ";" or "," not in error.cell:
-            raise table.grid.error(
+            raise FormatError(
                 f"{error.fault} Write it with no mark between thousands, or add a decimal place."
             ) from None
         table.grid.remark(f"{shown(error.cell)} was read with a decimal comma, as is usual between semicolons.")

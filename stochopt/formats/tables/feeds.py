@@ -70,6 +70,13 @@ class Fitter:
             parts[k] if k < len(parts) else self._along(own, a, self._columns[k - len(parts)])
             for a, k in enumerate(chosen)
         )
+        # A week's hours are no index without its days.
+        if (
+            [part.column for part in index if isinstance(part, Along) and part.members]
+            == list(self._table.ticks)[2:]
+            != []
+        ):
+            return None
         return Feed(target.name, index, target.named, target.unit, self._doubt(target, index, scores[:, chosen]))
 
     def _along(self, own: IndexSet, axis: int, j: int) -> Along:

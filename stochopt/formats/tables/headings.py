@@ -33,6 +33,7 @@ _PERIOD = re.compile(
     rf"(?:(?:{'|'.join(PERIOD)}|hour|weekday|woche|monat|jahr|tag|semaine|mois|année|semana|mes|año)s?|wk|yr)"
     r"(?:no|nr|num|number|id|ending|starting|start|of(?:day|week|year))?"
 )
+_BRACKETS = str.maketrans("（）", "()")
 _UNIT = re.compile(
     r"(.*?\S)(?: ?\(([^()]+)\)| ?\[([^\[\]]+)\]| in (\S+)| ?[,/] ?([^\s\[\]]+)"
     r"|[ _]([$€£¥₹%]|kg|lbs?|tons?|tonnes?|[kmg]wh?|units|pcs|qty|eur|usd|gbp|chf))",
@@ -76,7 +77,7 @@ def is_role(heading: str) -> bool:
 
 def split_unit(text: str) -> tuple[str, str]:
     """A heading without what may be a unit, as in "demand (kg)" or "price in EUR"; and that unit, or ""."""
-    match = _UNIT.fullmatch(text) if len(text) < 200 else None
+    match = _UNIT.fullmatch(text.translate(_BRACKETS)) if len(text) < 200 else None
     unit = next(filter(None, match.groups()[1:])).strip() if match else ""
     return (match[1], unit) if match and not re.fullmatch(r"-?(?:0|[1-9]\d*)", unit) else (text, "")
 
@@ -90,8 +91,9 @@ def likeness(text: str, alone: bool) -> int:
     """How much a text looks like a heading, from 1 to 3."""
     if word(text) in SCENARIO:
         return 1 if alone else 3  # by itself, "Scenarios" is a title
-    if word(text) in (*PROBABILITY, *VALUE):
+    if word(text) in (*PROBABILITY, "value", "val"):
         return 3
+    text = text if _PARAM.fullmatch(text) else split_unit(text)[0]
     return 2 + ("[" in text) if _PARAM.fullmatch(text) else 1
 
 

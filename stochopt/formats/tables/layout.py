@@ -8,7 +8,7 @@ from itertools import islice, zip_longest
 from stochopt.errors import FormatError
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import Cell, Grid, Row, as_labels, label, limit_cells, shown
-from stochopt.formats.tables.spelling import as_fraction, fault, is_broken, is_number, is_value
+from stochopt.formats.tables.spelling import as_fraction, fault, is_broken, is_count, is_date, is_number, is_value
 from stochopt.formats.tables.summary_words import is_total
 
 HEAD = 100  # the header is among this many rows
@@ -133,8 +133,8 @@ class Table:
 
     def is_whole(self, j: int, totals: bool = False) -> bool:
         """Whether a column holds whole numbers from 0 up, and perhaps the labels of `totals`."""
-        texts = map(label, dict.fromkeys(self.columns[j]))
-        return all(text.isdigit() or (totals and (not text or is_total(text))) for text in texts)
+        texts = map(label, self.columns[j])
+        return all(text.isdigit() or is_count(text) or (totals and (not text or is_total(text))) for text in texts)
 
 
 def _shapes(column: Row) -> Row:
@@ -158,13 +158,16 @@ def header_scores(rows: Sequence[Row]) -> dict[int, int]:
         elif below:
             pairs = [(label(cell), under) for cell, under in zip(row, below, strict=False) if cell != ""]
             scores[i] = sum(headings.likeness(text, alone=len(pairs) == 1) - (under == "") for text, under in pairs)
+            # "date" over dates is a heading, unless it is the caption of one beside it.
+            dated = any(headings.word(text) in headings.DATE and is_date(under) for text, under in pairs)
+            scores[i] += dated and not any(map(is_date, row))
     return scores
 
 
 def _numbered_header(rows: Sequence[Row]) -> int | None:
     """A header such as date, 1, 2, 3, whose numbers are hours or stores: the first row of values, if none heads it."""
     top = next((i for i, row in enumerate(rows[:-1]) if any(map(is_value, row))), None)
-    if top is None or not any(any(map(is_value, row)) for row in rows[top + 1 :]):
+    if top is None or not any(map(is_value, rows[top + 1])):
         return None
     first, *texts = map(label, rows[top])
     numbered = [j for j, text in enumerate(texts, 1) if text.isdecimal()]

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 from stochopt.formats.tables import headings
-from stochopt.formats.tables.grid import label, shown
+from stochopt.formats.tables.grid import Cell, label, shown
 from stochopt.formats.tables.layout import Table
 
 HOUR, DAY = 3600, 86_400
@@ -16,6 +16,7 @@ _TIME = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([AP])M)? ?(?:Z|[A-Z]{3,4})? ?(?:[+-]\d\d(?::?\d\d)?)?", re.IGNORECASE
 )
 _STAMP = re.compile(r"(.+?)(?:[ T,]+(\d\d?:\d\d.*))?")
+_SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")
 _DATES = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"),
     *("%d %b %Y", "%d %b %y", "%b %d %Y", "%d %B %Y", "%B %d %Y"),
@@ -25,14 +26,14 @@ _HOURS = ("hour", "hours", "time", "hr", "hourending", "hourofday", "timeofday",
 
 def read_moments(table: Table, per: str) -> tuple[list[int], list[datetime.date], list[int]]:
     """The columns that give the time, and each row's date and seconds since midnight."""
-    dated = (j for j, column in enumerate(table.columns) if _readings([_halves(label(column[0]))[0]]))
+    dated = (j for j, column in enumerate(table.columns) if any(_is_moment(table, j, cell) for cell in column[:3]))
     j = next(dated, None)
     if j is None:
         raise table.grid.error(
             f"{table.grid.options.spelt(per=per)} needs a column of dates, such as 2025-03-01 14:00, and there is none."
         )
     texts = table.labels(j)
-    halves = {text: _halves(text) for text in dict.fromkeys(texts)}
+    halves = {text: _halves(_from_serial(text)) for text in dict.fromkeys(texts)}
     dates = _dates(table, j, {date: text for text, (date, _) in reversed(halves.items())}, per)
     days, times, k = [dates[halves[text][0]] for text in texts], [halves[text][1] for text in texts], j
     if not any(times) and (found := headings.find(table.headings, _HOURS, besides=[j])) is not None:
@@ -41,6 +42,19 @@ def read_moments(table: Table, per: str) -> tuple[list[int], list[datetime.date]
     for i in (times.index(text) for text, value in seconds.items() if value is None):
         raise table.error(i, k, f"has {shown(table.columns[k][i])}, which is no time of day. Write it as 14:00.")
     return sorted({j, k}), days, [seconds[text] or 0 for text in times]
+
+
+def _is_moment(table: Table, j: int, cell: Cell) -> bool:
+    text = _from_serial(label(cell)) if headings.is_naming(table.headings[j]) else label(cell)
+    return bool(_readings([_halves(text)[0]]))
+
+
+def _from_serial(text: str) -> str:
+    """A spreadsheet shows a date as the days since 1900 if its cell has no date format."""
+    if not _SERIAL.fullmatch(text):
+        return text
+    minutes = round(float(text.replace(",", ".")) * 24 * 60)
+    return str(datetime.datetime(1899, 12, 30) + datetime.timedelta(minutes=minutes)).removesuffix(" 00:00:00")
 
 
 def seconds_of(text: str) -> int | None:

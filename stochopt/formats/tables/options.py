@@ -41,7 +41,7 @@ class ReadOptions:
     def spelt(self, columns: Columns | None = None, per: str | None = None) -> str:
         """What to type. In Python there is one dict, so it repeats the mapping that was given."""
         if self.flags:
-            words = [f"--columns {_quoted(f'{key}={target or None}')}" for key, target in (columns or {}).items()]
+            words = [f"--columns {_quoted(f'{key}={target}')}" for key, target in (columns or {}).items()]
             return " ".join(words + [f"--per {per}"] * bool(per))
         merged = {**self.columns, **(columns or {})}
         pairs = ", ".join(f"{_literal(str(key))}: {_literal(target)}" for key, target in merged.items())

@@ -11,6 +11,8 @@ from stochopt.formats.tables import headings
 from stochopt.formats.tables.frame import heading_of
 from stochopt.formats.tables.grid import Cell, Grid, as_cell, limit_cells
 
+_UNNAMED = "__index_level_"
+
 
 def read_parquet(data: bytes, source: str) -> Grid:
     try:
@@ -27,15 +29,17 @@ def read_parquet(data: bytes, source: str) -> Grid:
             if pyarrow.types.is_nested(field.type):
                 raise FormatError(f'{source}: column "{field.name}" holds lists or records. Give each number a column.')
         table = file.read(use_threads=False)
-        index = [
-            name for name in (table.schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(name, str)
-        ]
+        stored = (table.schema.pandas_metadata or {}).get("index_columns", ())
+        index = [name for name in stored if isinstance(name, str)]
         columns = {name: list(map(_cell, table[name].to_pylist())) for name in (*index, *table.column_names)}
     except (pyarrow.ArrowException, OSError, ValueError, KeyError) as error:
         raise FormatError(f"{source} cannot be read as Parquet ({str(error)[:100]}). Write it again.") from error
-    # pandas stores its index as columns, and gives a name of its own to one that has none.
-    header = ["" if name.startswith("__index_level_") else _heading(name) for name in columns]
-    named = headings.find(header, (*headings.SCENARIO, *headings.PROBABILITY)) is not None or "" in header
+    # pandas stores its index as columns. One with no name that holds numbers only counts the rows.
+    for name in [name for name in index if name.startswith(_UNNAMED) and pyarrow.types.is_integer(table[name].type)]:
+        del columns[name]
+        index.remove(name)
+    header = ["" if name.startswith(_UNNAMED) else _heading(name) for name in columns]
+    named = headings.find(header, (*headings.SCENARIO, *headings.PROBABILITY)) is not None
     grid = Grid(source, "frame", naming=0 if named else len(index))
     grid.add(-1, header)
     for i, row in enumerate(zip(*columns.values(), strict=True)):

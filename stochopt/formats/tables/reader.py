@@ -1,6 +1,7 @@
 """`read_scenarios`: from files or DataFrames to an explicit list of scenarios."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -105,7 +106,9 @@ class _Tables:
         except (FormatError, ScenarioError) as error:
             if not self.every_sheet or not parts:
                 raise
-            raise _among_sheets(error, [table.grid.title for table in self.tables], _joinable(parts)) from None
+            raise _among_sheets(
+                error, [table.grid.title for table in self.tables], _joinable(parts, catalog is None)
+            ) from None
         remarks = list(dict.fromkeys(remark for part in parts for remark in part.grid.remarks))
         for remark in remarks:
             if remark not in self.said:
@@ -138,13 +141,13 @@ def _contents(table: Table, catalog: Catalog | None, several: bool) -> Contents:
     return Contents(table.grid, names, values, probabilities, timed=bool(table.ticks) and catalog is None)
 
 
-def _joinable(parts: list[Contents]) -> list[str]:
-    """The largest set of sheets that have the same scenarios and different Params."""
+def _joinable(parts: list[Contents], by_title: bool) -> list[str]:
+    """The largest set of sheets that can be joined."""
     groups: list[list[Contents]] = []
     for part in parts:
         for group in groups:
-            same = set(part.names or ()) == set(group[0].names or ()) and len(part) == len(group[0])
-            if same and all(part.values.keys().isdisjoint(other.values) for other in group):
+            with suppress(FormatError):
+                joined([*group, part], by_title, may_stack=False)
                 group.append(part)
                 break
         else:

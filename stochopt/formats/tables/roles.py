@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress
+from itertools import chain, compress
 
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.catalog import Catalog, Target
@@ -105,26 +105,28 @@ def _grid_columns(table: Table, free: list[int], values: list[int]) -> list[int]
         return []
     names = list(zip(*(filled_down(table.texts(j)) for j in scenario), strict=True))
     times = [table.texts(j) for j in list(table.ticks)[:1]]
-
-    def distinct(*columns: Sequence[object]) -> int:
-        return len(set(zip(*columns, strict=True)))
-
-    if (count := distinct(names, *times)) == len(table):
+    if (count := _distinct(names, *times)) == len(table):
         return []
     others = [j for j in free if j not in scenario and headings.word(table.headings[j]) not in headings.SURE_NOTES]
     numeric = [j for j in others if not table.is_text(j)]
-    counted = (j for j in (numeric if values else numeric[:-1]) if table.headings[j] and table.is_whole(j, totals=True))
+    counted = (j for j in numeric if table.headings[j] and table.is_whole(j, totals=True))
     chosen: dict[int, list[str]] = {}
-    for j in (*(j for j in others if j not in numeric), *(counted if len(set(names)) > 1 else ())):
-        texts = table.texts(j)
-        if (finer := distinct(names, *times, *chosen.values(), texts)) > count:
-            chosen[j], count = texts, finer
+    for j in chain((j for j in others if j not in numeric), counted if len(set(names)) > 1 else ()):
+        if table.is_renamed(j):  # the user has said that it holds values
+            continue
+        trial = {**chosen, j: [text.casefold() for text in table.texts(j)]}
+        data = [not margin for margin in margins(table, scenario, list(trial))]
+        own, keys = list(compress(names, data)), [list(compress(column, data)) for column in (*times, *trial.values())]
+        finer = _distinct(names, *times, *trial.values())
+        if finer > count and "" not in keys[-1] and _distinct(own) * _distinct(*keys) == _distinct(own, *keys) > 0:
+            chosen, count = trial, finer
         if count == len(table):
-            data = [not margin for margin in margins(table, scenario, list(chosen))]
-            own = list(compress(names, data))
-            keys = [list(compress(column, data)) for column in (*times, *chosen.values())]
-            return sorted(chosen) if numeric + values and distinct(own) * distinct(*keys) == len(own) > 0 else []
+            return sorted(chosen) if values or set(numeric) - chosen.keys() else []
     return []
+
+
+def _distinct(*columns: Sequence[object]) -> int:
+    return len(set(zip(*columns, strict=True)))
 
 
 def filled_down(texts: list[str]) -> list[str]:

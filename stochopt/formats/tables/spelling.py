@@ -82,6 +82,16 @@ def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def is_count(text: str) -> bool:
+    """Whether a text is a whole number from 0 up, even as 7.0 or 7E+00."""
+    value = number(text.replace(",", "."), ".") if text[:1].isdigit() else None
+    return value is not None and value.is_integer()
+
+
+def is_date(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_DATE.fullmatch(cell))
+
+
 def is_value(cell: Cell) -> bool:
     """Whether a cell was meant as a number, even if it cannot be read as one, like "5 kg" or "n/a"."""
     if not isinstance(cell, str):

@@ -34,7 +34,7 @@ class AmbiguousNumber(FormatError):
     """A cell has one value with a decimal point, and another with a decimal comma."""
 
     cell: str
-    fault: str  # the message, without its source and its fix
+    fault: str  # the message, without its fix
 
 
 def read_values(table: Table, which: Sequence[int], gaps: int | None = None) -> dict[int, Floats]:
@@ -73,8 +73,9 @@ def read_values(table: Table, which: Sequence[int], gaps: int | None = None) -> 
 def _ambiguous(table: Table, i: int, j: int, point: float, comma: float) -> AmbiguousNumber:
     cell = str(table.columns[j][i])
     has = f"has {shown(cell)}, which is {point:.15g} with a decimal point and {comma:.15g} with a decimal comma."
-    error = AmbiguousNumber(str(table.error(i, j, f"{has} No other number settles it: give {_OPTION}.")))
-    error.cell, error.fault = cell, f"{table.place(i, j)} {has}"
+    fault = str(table.error(i, j, has))
+    error = AmbiguousNumber(f"{fault} No other number settles it: give {_OPTION}.")
+    error.cell, error.fault = cell, fault
     return error
 
 
