@@ -30,7 +30,9 @@ def examples(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run_in_order_in_an_empty_folder(page, tmp_path):
     script = ["import pathlib, subprocess"]
-    for language, name, code, _ in examples(page):
+    for language, name, code, shown in examples(page):
+        if language == "sh" and re.search("^(Warning|Error): ", shown, re.M):
+            code = f"exec 2>&1\n{'! ' * ('Error: ' in shown)}{code}"
         script.append("print('\\f', flush=True)")
         if name:
             script.append(f"pathlib.Path({name!r}).write_text({code!r})")

@@ -32,7 +32,9 @@ Columns = Annotated[list[str] | None, Option("--columns", "--column", metavar="H
 Per = Annotated[
     str | None, Option(metavar="PERIOD", help='Cut a time series into a scenario for each "day" or "week".')
 ]
-Sheet = Annotated[list[str] | None, Option(help="Read only this sheet of the workbook. Repeat it for several.")]
+Sheet = Annotated[
+    list[str] | None, Option(metavar="NAME", help="Read only this sheet of the workbook. Repeat it for several.")
+]
 Decimal = Annotated[str | None, Option(help='The table\'s decimal mark, "." or ",", if that is ambiguous.')]
 Encoding = Annotated[str | None, Option(help="The table's encoding, if it is neither Unicode nor cp1252.")]
 NumScens = Annotated[int | None, Option(help="The number of scenarios of a module written for mpi-sppy.")]

@@ -20,6 +20,7 @@ from stochopt.guarantee.formulas import paper_samples
 from stochopt.runtime.options import number, whole
 
 _MOST_TO_CERTIFY = 1000  # draws in each replication: more tighten the limit, and could take far longer than the solve
+_HOLDOUT = "Solve without this share of the listed scenarios, the last ones, and show the cost on them. As in 0.2."
 
 
 def solve(
@@ -46,10 +47,12 @@ def solve(
     prove: Annotated[bool, Option("--prove", help="Prove the gap on fresh draws, and so meet --tolerance.")] = False,
     replications: flags.Replications = None,
     confidence: flags.Confidence = None,
+    holdout: Annotated[str | None, Option(metavar="SHARE", help=_HOLDOUT)] = None,
     decision_csv: Annotated[Path | None, Option(help="Write the decision as CSV.")] = None,
     recourse_csv: Annotated[Path | None, Option(help="Write each scenario's recourse as CSV.")] = None,
 ) -> so.Result:
     """Solve over a sample, or exactly over the model's scenario list."""
+    problem, held_out = (problem, None) if holdout is None else _split(problem, holdout)
     common = given(samples=samples, gap=gap, time_limit=time_limit, method=method, sampling=sampling, seed=seed) | run
     interval = given(replications=replications, confidence=confidence)
     own = given(
@@ -88,11 +91,27 @@ def solve(
             proof = so.prove(problem, result, result.samples or 1, **options)
             result = replace(result, proof=proof, explanation=without_advice(result.explanation))
     if result.decision is not None:
+        if held_out is not None:
+            result = replace(result, holdout=so.evaluate(held_out, result, **run))
         if decision_csv:
             result.to_csv(decision_csv)
         if recourse_csv:
             result.recourse_to_csv(recourse_csv)
     return result
+
+
+def _split(problem: so.Problem, text: str) -> tuple[so.Problem, so.Problem]:
+    """The problem to solve, and the one to test its decision on."""
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise OptionError(f'--holdout takes a share, such as 0.2 or 20%; got "{text}".') from None
+    if not isinstance(problem.scenarios, so.Scenarios):
+        raise OptionError(
+            "--holdout needs a list of scenarios. Give one with --scenarios, or use `stochopt evaluate` on fresh draws."
+        )
+    past, recent = problem.scenarios.split(share)
+    return problem.with_scenarios(past), problem.with_scenarios(recent)
 
 
 def _refuse(options: dict[str, Any], when: str) -> None:

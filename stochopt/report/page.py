@@ -87,7 +87,7 @@ def _findings(record: Any, summary: Summary, outcomes: Evaluation | None) -> lis
         sections.append(Section("The decision", tables=decisions.tables(decision)))
     if isinstance(record, Evaluation) and (chart := charts.distribution(record)):
         sections.append(Section(f"How the {words.noun(record.maximise)} varies", chart=chart))
-    return [*sections, *map(_outcomes, filter(None, [outcomes]))]
+    return [*sections, *map(_outcomes, filter(None, [getattr(record, "holdout", None), outcomes]))]
 
 
 def _outcomes(found: Evaluation) -> Section:

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any, Protocol
 
 from stochopt.errors import OptionError
-from stochopt.results.analysis import Certificate
+from stochopt.results.analysis import Certificate, Evaluation
 from stochopt.results.proof import Proof
 from stochopt.results.record import TIMING, Frozen, Record
 
@@ -105,6 +105,7 @@ class Result(Record):
     # Seconds, bound and objective, as the solve went on.
     history: tuple[tuple[float, float, float], ...] = field(default=(), compare=False, metadata=TIMING)
     proof: Proof | None = None
+    holdout: Evaluation | None = None  # of the decision, on scenarios that were kept from the solve
     _origin: Origin | None = field(default=None, compare=False)
 
     def recourse(self, i: int) -> Recourse:

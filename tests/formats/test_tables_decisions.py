@@ -67,7 +67,7 @@ def test_a_judgement_is_reported(read, content, message):
         (CLEAN.replace(",3", ",three"), 'lacks "total"'),
         (CLEAN.replace(",6", ",six"), 'line 3: .*"six"'),
         (CLEAN.replace(".", ","), "line 2: .*no heading"),
-        (CLEAN.replace(",", ";"), "line 2 .*20125 with a decimal comma"),
+        (CLEAN.replace(",", ";"), "line 2: .*20125 with a decimal comma"),
         (CLEAN + "stock[jam],7\n", "line 5: .*again"),
         (CLEAN + "Stock[Jam],7\n", "twice"),
         (CLEAN.replace("jam", "jan"), r'Did you mean "stock\[jam\]"'),

@@ -90,7 +90,7 @@ def advised(source, params=SHOP):
         "year,week,name,demand|2024,9,tea,18|2024,9,jam,4|2025,9,tea,26|2025,9,jam,7",
         "date,product,value,unit|2025-03-03,tea,18,kg|2025-03-03,jam,4,kg|2025-03-04,tea,26,kg|2025-03-04,jam,7,kg",
         "date,variable,value|2025-03-03,tea,18|2025-03-04,tea,26|2025-03-03,jam,4|2025-03-04,jam,7",
-        "scenario,parameter,index,value|a,Demand (kg),tea,18|a,Demand (kg),jam,4|b,demand (kg),tea,26|b,demand (kg),jam,7",
+        "id,param,index,value|a,Demand (kg),tea,18|a,Demand (kg),jam,4|b,demand (kg),tea,26|b,demand (kg),jam,7",
         "weather,product,demand|dry,tea,18|dry,jam,4|wet,tea,26|wet,jam,7",
     ],
 )
@@ -103,7 +103,7 @@ def test_forms_that_need_no_option(text):
 @pytest.mark.parametrize(
     "text",
     [
-        "Sum of Demand,Column Labels|Row Labels,jam,tea,Grand Total|2025-03-03,4,18,22|2025-03-04,7,26,33|Grand Total,11,44,55",
+        "Sum of Demand,Column Labels|Row Labels,jam,tea,Grand Total|3 Mar,4,18,22|4 Mar,7,26,33|Grand Total,11,44,55",
         "date,tea,jam,All|2025-03-03,18,4,11|2025-03-04,26,7,16.5|All,22,5.5,13.75",
         "week,demand[tea],demand[jam],demand[Total]|1,18,4,22|2,26,7,33|Total,44,11,55",
         "Row Labels,2025-03-03,2025-03-04,Grand Total|tea,18,26,44|jam,4,7,11|Grand Total,22,33,55",
@@ -193,6 +193,7 @@ def test_a_faulty_tidy_table_is_refused(rows, message):
     "text",
     [
         "date,Tee,jam|2025-03-03,18,4|2025-03-04,26,7",
+        "Run,A-100,B-200|7,18,4|8,26,7",
         "date,A-100,B-200|2025-03-03,18,4|2025-03-04,26,7",
         "date,demnd[tea],demnd[jam]|2025-03-03,18,4|2025-03-04,26,7",
         "date,tea,jam,rain,demand[coffee]|2025-03-03,18,4,0,1|2025-03-04,26,7,3,2",

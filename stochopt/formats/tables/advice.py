@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 
+import numpy as np
+
 from stochopt.errors import FormatError, ScenarioError, listing, suggestion
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.catalog import Catalog, Target, folded
@@ -48,9 +50,10 @@ def mismatch(
     for j in (series.column for series in strays.values() if table.is_renamed(series.column)):
         if not catalog.targets(target := table.headings[j]):
             known = (entry for name in catalog.sets for entry in (name, *_free(catalog, name, ())))
+            hint = suggestion(target, islice(known, _MOST_OFFERS))
             return ScenarioError(
                 f"{table.grid.source}: {shown(table.written(j))} is mapped to {shown(target)}, but "
-                f"{catalog.parameters.owner} has no such Param or entry.{suggestion(target, islice(known, _MOST_OFFERS))}"
+                f"{catalog.parameters.owner} has no such Param or entry.{hint}"
             )
     unset = [name for name in catalog.sets if name not in {own for own, _ in taken}]
     whole = {name for name in unset if _is_spread(table, catalog, name, roles.indices)}
@@ -69,8 +72,10 @@ def mismatch(
         )
     offers = {name: [name] if name in whole or name in timed else _free(catalog, name, taken) for name in catalog.sets}
     partly = [name for name in catalog.sets if name not in unset]
-    mapping = _renumbered(table, catalog, texts) or _paired(texts, offers, partly if taken else unset, not taken)
-    mapping |= {text: "probability" for text in texts if headings.word(text) in headings.MAYBE_PROBABILITY}
+    described = _descriptions(table, roles, strays) if taken or len(texts) > 1 else {}
+    rest = [text for text in texts if text not in described]
+    paired = _renumbered(table, catalog, rest) or _paired(rest, offers, partly if taken else unset, not taken)
+    mapping = {**dict.fromkeys(texts), **described, **paired}
     per = per if timed & set(mapping.values()) else None
     return _error(table, f"{_fault(catalog, texts)} {_lead(mapping)}", mapping, per)
 
@@ -142,10 +147,22 @@ def _free(catalog: Catalog, name: str, taken: Collection[Entry]) -> list[str]:
     return [entry_name(name, index) for index in islice(indices, _MOST_OFFERS)]
 
 
+def _descriptions(table: Table, roles: Roles, strays: Mapping[Key, Series]) -> dict[str, str]:
+    """The columns that look like the scenarios' weights or their serial numbers."""
+    found: dict[str, str] = {}
+    for series in strays.values():
+        if headings.word(series.text) in headings.MAYBE_PROBABILITY:
+            if headings.find(table.headings, headings.PROBABILITY) is None:
+                found.setdefault("probability", series.text)
+        elif series.column == 0 and not roles.scenario and set(np.diff(series.values)) == {1}:
+            found["scenario"] = series.text
+    return {text: role for role, text in found.items()}
+
+
 def _renumbered(table: Table, catalog: Catalog, texts: list[str]) -> dict[str, str | None]:
     """Where hours run from 1 and the model's from 0, every heading is off, and not only the one that is unknown."""
     numbers = sorted((text for text in table.headings if text.isdecimal()), key=int)
-    for name, own in catalog.sets.items() if set(texts) <= set(numbers) else ():
+    for name, own in catalog.sets.items() if texts and set(texts) <= set(numbers) else ():
         if len(own.parameter.indices) == len(numbers) and own.parameter.ordered:
             return {text: entry_name(name, index) for text, index in zip(numbers, own.parameter.indices, strict=True)}
     return {}

@@ -29,6 +29,8 @@ def of_result(result: Result, outcomes: Evaluation | None = None) -> Summary:
     lead = [
         decision_line(result.decision),
         (expected(result.maximise), _cost(result, outcomes)),
+        ("Backtest", evaluation.mean_and_basis(result.holdout) if result.holdout else None),
+        ("Caution", result.holdout.explanation if result.holdout else None),
         ("Aim", _risk(result)),
         ("How sure", _how_sure(result)),
         ("Target", result.explanation if aimed and result.status != "optimal" else None),
