@@ -128,6 +128,7 @@ def test_what_the_model_has_is_never_a_label_or_a_total():
 
 
 def test_numbers_may_head_the_columns():
+    assert list(read(",0,1|x,5,6", {"d": [[0, 1]]})) == [{"d": {0: 5, 1: 6}}]
     assert list(read("date,1,2,3|2025-03-03,5,6,7", {"d": [[3, 2, 1]]})) == [{"d": {1: 5, 2: 6, 3: 7}}]
     message, scenarios = advised("t.csv", {"d": [range(3)]})
     assert '"3"' in message
@@ -154,11 +155,16 @@ def test_a_random_tidy_table_in_any_order(seed):
 
 def test_two_orders_of_an_index_are_settled_by_the_sets_names_or_reported():
     text = "scenario,to,from,flow|s,a,a,1|s,a,b,2|s,b,a,3|s,b,b,4"
-    with pytest.warns(so.StochoptWarning, match='column "to", then column "from", though another order'):
+    with pytest.warns(so.StochoptWarning, match='column "to", then column "from", though another choice'):
         assert read(text, {"flow": [["a", "b"]] * 2})[0]["flow"]["a", "b"] == 2
     m = pyo.ConcreteModel()
     m.From, m.To = pyo.Set(initialize=["a", "b"]), pyo.Set(initialize=["a", "b"])
     assert read(text, {"flow": [m.From, m.To]})[0]["flow"]["a", "b"] == 3
+
+
+def test_of_two_periods_the_shorter_is_the_index():
+    for header, second in (("week,day", 6), ("day,week", 7)):
+        assert read(f"{header},d|1,1,5|1,2,6|2,1,7|2,2,9", {"d": [[1, 2]]})[0] == {"d": {1: 5, 2: second}}
 
 
 def test_a_tidy_table_has_probabilities_and_values_that_lack_the_index():
@@ -201,6 +207,7 @@ def test_a_faulty_tidy_table_is_refused(rows, message):
         "date,tea,jam,price[tea]|2025-03-03,18,4,1|2025-03-04,26,7,3",
         "date,tea,jam,tea (forecast)|2025-03-03,18,4,0|2025-03-04,26,7,3",
         "date,tea,jam,price|2025-03-03,18,4,low|2025-03-04,26,7,high",
+        "day,store,product,demand|1,n,tea,18|1,n,jam,4|1,s,tea,26|1,s,jam,7",
         "day,product,Sales|1,tea,18|1,jam,4|2,tea,26|2,jam,7",
         "day,product,demand|1,tea,18|1,jam,4|1,coffee,9|2,tea,26|2,jam,7|2,coffee,9",
         "day,product,demand|1,Tee,18|1,Konfitüre,4|2,Tee,26|2,Konfitüre,7",
@@ -300,9 +307,9 @@ def test_files_with_no_scenario_in_common_are_reported(one, other, message):
 
 
 def test_files_with_the_same_headings_are_told_apart_by_the_mapping():
-    files = [save("id,tea,jam|x,18,4|y,26,7", "demand.csv"), save("id,tea,jam|y,3,4|x,1,2", "b.csv")]
+    files = [save("id,tea,jam|x,18,4|y,26,7", "demand.csv"), save("id,tea,jam|y,3,4|x,1,2", "b 2.csv")]
     message, scenarios = advised(files, {"fee": [GOODS], "demand": [GOODS]})
-    assert '"b.csv:tea"' in message
+    assert '"b 2.csv:tea"' in message
     assert scenarios[1] == DEMANDS[1] | {"fee": {"tea": 3, "jam": 4}}
 
 

@@ -13,10 +13,10 @@ from stochopt.formats.tables.catalog import Catalog, Target, folded
 from stochopt.formats.tables.feeds import Feed, Fitter
 from stochopt.formats.tables.grid import shown
 from stochopt.formats.tables.headings import Key
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.options import PERIODS
 from stochopt.formats.tables.periods import cut
 from stochopt.formats.tables.roles import Roles
+from stochopt.formats.tables.table import Table
 from stochopt.formats.tables.values import Series
 from stochopt.scenarios.indices import index_text
 from stochopt.scenarios.labels import parts_of

@@ -108,7 +108,7 @@ class Catalog:
         for spelling in dict.fromkeys((text, _AGGREGATED.sub("", text))):
             yield spelling, ""
             bare, unit = headings.split_unit(spelling)
-            if unit and not self.has_member(unit):  # price[tea] is not a price in tea
+            if unit and not self.has_member(unit) and not self._names(unit):  # price[tea] is not a price in tea
                 yield bare, unit
 
     def _names(self, text: str) -> list[str]:

@@ -2,10 +2,10 @@
 
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.catalog import Catalog
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.naming import counts_rows, is_prose, is_serial
 from stochopt.formats.tables.roles import Roles
 from stochopt.formats.tables.spelling import is_number
+from stochopt.formats.tables.table import Table
 
 
 def value_columns(table: Table, roles: Roles, catalog: Catalog | None, joined: bool) -> list[int]:

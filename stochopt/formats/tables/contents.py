@@ -8,7 +8,7 @@ import numpy as np
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import Grid, shown
 from stochopt.formats.tables.headings import Key
-from stochopt.formats.tables.layout import Table
+from stochopt.formats.tables.table import Table
 from stochopt.formats.tables.values import Series
 from stochopt.program.linear import Floats
 from stochopt.scenarios.draws import Columns

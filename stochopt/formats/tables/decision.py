@@ -6,10 +6,11 @@ from dataclasses import replace
 from stochopt.errors import FormatError, warn
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import Grid, label, shown
-from stochopt.formats.tables.layout import HEAD, Table, table_at
+from stochopt.formats.tables.layout import HEAD, table_at
 from stochopt.formats.tables.loading import load_grids
 from stochopt.formats.tables.options import ReadOptions
 from stochopt.formats.tables.spelling import is_number, is_value
+from stochopt.formats.tables.table import Table
 from stochopt.formats.tables.values import AmbiguousNumber, read_values
 from stochopt.program.linear import Floats
 

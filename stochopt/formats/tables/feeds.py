@@ -10,8 +10,8 @@ import numpy as np
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.catalog import Catalog, IndexSet, Target, folded
 from stochopt.formats.tables.grid import label, shown
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.periods import members_by_tick
+from stochopt.formats.tables.table import Table
 
 K = TypeVar("K", bound=Hashable)
 
@@ -77,7 +77,7 @@ class Fitter:
             != []
         ):
             return None
-        return Feed(target.name, index, target.named, target.unit, self._doubt(target, index, scores[:, chosen]))
+        return Feed(target.name, index, target.named, target.unit, self._doubt(target, index, scores, chosen))
 
     def _along(self, own: IndexSet, axis: int, j: int) -> Along:
         ticks = self._table.ticks.get(j)
@@ -103,17 +103,20 @@ class Fitter:
         if 2 * common < len(labels) and not table.is_text(j):
             return 0.0
         alike = bool(heading) and heading.rstrip("s") == headings.word(own.axis_name(a)).rstrip("s")
-        return 0.1 + common / len(labels) + common / len(axis) + alike + 0.1 * (not naming)
+        # Of "week" and "day", the shorter period is the index.
+        shorter = 0.01 * (len(headings.PERIOD) - headings.PERIOD.index(heading)) if heading in headings.PERIOD else 0
+        return 0.1 + common / len(labels) + common / len(axis) + alike + 0.1 * (not naming) + shorter
 
-    def _doubt(self, target: Target, index: tuple[Any, ...], scores: Any) -> str:
-        """`scores` has each dimension's own source on its diagonal."""
+    def _doubt(self, target: Target, index: tuple[Any, ...], scores: Any, chosen: Any) -> str:
+        """`scores` has a row for each dimension and a column for each source, of which some were `chosen`."""
         table, axes = self._table, self._catalog.sets[target.name].axes
-        swapped = scores + scores.T >= np.add.outer(scores.diagonal(), scores.diagonal()) - _TIE
-        if np.triu(swapped, 1).any():
+        used, spare = scores[:, chosen], np.delete(scores, chosen, axis=1)
+        swapped = used + used.T >= np.add.outer(used.diagonal(), used.diagonal()) - _TIE
+        if np.triu(swapped, 1).any() or (spare >= used.diagonal()[:, None] - _TIE).any():
             sources = [table.title(part.column) if isinstance(part, Along) else "the heading" for part in index]
             return (
-                f'the index of "{target.name}" was read from {", then ".join(sources)}, though another order fits too. '
-                "To settle it, head each column with the name of its Set."
+                f'the index of "{target.name}" was read from {", then ".join(sources)}, though another choice fits '
+                "too. To settle it, head each column with the name of its Set."
             )
         for part, axis in zip(index, axes, strict=True):
             if isinstance(part, Along) and part.members and not _is_numbered(axis):

@@ -13,9 +13,9 @@ from stochopt.formats.tables.catalog import Catalog
 from stochopt.formats.tables.feeds import Along, Feed, Fitter, narrowed
 from stochopt.formats.tables.grid import shown
 from stochopt.formats.tables.headings import Key
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.naming import report_repeats
 from stochopt.formats.tables.roles import Roles
+from stochopt.formats.tables.table import Table
 from stochopt.formats.tables.values import Series, read_values
 from stochopt.program.linear import Floats, Ints
 from stochopt.scenarios.labels import parts_of
@@ -155,9 +155,15 @@ def _arrange(table: Table, roles: Roles) -> tuple[list[str], Ints, Ints]:
             break
     else:
         i = int(np.setdiff1d(np.arange(len(pairs)), firsts)[0])
-        earlier = table.place(int(np.argmax(pairs == pairs[i])), column)
+        first = int(np.argmax(pairs == pairs[i]))
+        earlier = table.place(first, column)
         twice = f"gives {_shown(row_keys[i])} for scenario {shown(row_names[i])} again, after {earlier}."
-        raise table.error(i, column, f"{twice} Keep one row, or give each its own index.")
+        fix = "Keep one row, or give each its own index."
+        for j in (j for j in roles.rest if j not in roles.indices and table.headings[j] and table.is_text(j)):
+            if table.columns[j][i] != table.columns[j][first] and not table.ticks:
+                both = table.grid.options.spelt({table.key(k): "scenario" for k in (*roles.scenario, j)})
+                fix = f"Add up such rows. Or, for a scenario for each {shown(table.written(j))} too, give {both}"
+        raise table.error(i, column, f"{twice} {fix}")
     for s in np.flatnonzero(np.bincount(scenario) < len(keys))[:1]:
         e = int(np.setdiff1d(np.arange(len(keys)), entry[scenario == s])[0])
         raise table.grid.error(

@@ -32,7 +32,7 @@ def joined(parts: Sequence[Contents], by_title: bool, may_stack: bool) -> Conten
     values = {}
     giver: dict[Key, str] = {}
     for part, order in zip(parts, orders, strict=True):
-        titled = by_title and part.grid.title.isidentifier() and any(given[key] > 1 for key in part.values)
+        titled = by_title and any(map(str.isalpha, part.grid.title)) and any(given[key] > 1 for key in part.values)
         for key, column in part.values.items():
             key = _under(part.grid.title, key) if titled else key
             if key in values:

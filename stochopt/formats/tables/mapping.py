@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from stochopt.errors import OptionError, suggestion
 from stochopt.formats.tables.grid import as_cell, label
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.spelling import as_fraction
+from stochopt.formats.tables.table import Table
 
 
 def mapped(tables: Sequence[Table]) -> list[Table]:

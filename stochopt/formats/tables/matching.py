@@ -8,9 +8,9 @@ from stochopt.formats.tables.catalog import Catalog
 from stochopt.formats.tables.feeds import Feed
 from stochopt.formats.tables.grid import shown
 from stochopt.formats.tables.headings import Key
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.roles import Roles
 from stochopt.formats.tables.summary_words import is_total
+from stochopt.formats.tables.table import Table
 from stochopt.formats.tables.values import Series
 from stochopt.scenarios.labels import parts_of
 from stochopt.scenarios.parameters import entry_name

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import Cell, label, shown
-from stochopt.formats.tables.layout import Table
+from stochopt.formats.tables.table import Table
 
 HOUR, DAY = 3600, 86_400
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import label, shown
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.spelling import is_number
+from stochopt.formats.tables.table import Table
 
 
 def declared_names(table: Table, free: Sequence[int]) -> list[int] | None:

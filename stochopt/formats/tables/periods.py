@@ -11,8 +11,8 @@ from typing import Any
 
 from stochopt.errors import listing
 from stochopt.formats.tables import headings
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.moments import DAY, HOUR, read_moments, seconds_of
+from stochopt.formats.tables.table import Table
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _NIGHT = 4 * HOUR  # clocks change before this

@@ -6,9 +6,10 @@ from stochopt.errors import listing
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.catalog import Catalog
 from stochopt.formats.tables.grid import Grid, shown
-from stochopt.formats.tables.layout import Table, table_at
+from stochopt.formats.tables.layout import table_at
 from stochopt.formats.tables.roles import Roles, filled_down, margins
 from stochopt.formats.tables.summary_words import is_total
+from stochopt.formats.tables.table import Table
 
 
 def upright(table: Table, catalog: Catalog | None) -> Table:

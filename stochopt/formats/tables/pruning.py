@@ -10,11 +10,11 @@ from stochopt.errors import listing
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.gathering import numbered
 from stochopt.formats.tables.grid import limit_cells, shown
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.roles import Roles
 from stochopt.formats.tables.spelling import is_broken, is_number
 from stochopt.formats.tables.summaries import Clue, Verdicts, clues_in, judge
 from stochopt.formats.tables.summary_words import FORECAST, Mark
+from stochopt.formats.tables.table import Table
 from stochopt.formats.tables.values import has_comma, has_words, loose_values
 from stochopt.program.linear import Floats, Ints
 

@@ -11,7 +11,7 @@ from stochopt.formats.tables.columns import value_columns
 from stochopt.formats.tables.contents import Contents, as_scenarios, take_probabilities
 from stochopt.formats.tables.gathering import gather
 from stochopt.formats.tables.joining import joined
-from stochopt.formats.tables.layout import Table, find_table
+from stochopt.formats.tables.layout import find_table
 from stochopt.formats.tables.loading import load_grids
 from stochopt.formats.tables.mapping import mapped
 from stochopt.formats.tables.matching import matched, report_readings
@@ -20,6 +20,7 @@ from stochopt.formats.tables.periods import cut
 from stochopt.formats.tables.pivots import upright, without_margins
 from stochopt.formats.tables.pruning import without_summaries
 from stochopt.formats.tables.roles import find_roles
+from stochopt.formats.tables.table import Table
 from stochopt.formats.tables.totals import question_rows, question_total_entries
 from stochopt.scenarios.parameters import Parameters
 from stochopt.scenarios.sources import Scenarios
@@ -71,8 +72,10 @@ class _Tables:
     @classmethod
     def load(cls, source: Any, options: ReadOptions) -> "_Tables":
         sources = list(source) if isinstance(source, list | tuple) else [source]
-        if not sources or any(isinstance(each, Mapping) for each in sources):
-            raise OptionError("read_scenarios takes tables; got list that has none. For dicts, use so.Scenarios.")
+        if not sources:
+            raise OptionError("read_scenarios got an empty list. Give at least one table.")
+        if isinstance(source, list) and isinstance(source[0], Mapping):
+            raise OptionError("read_scenarios takes tables; got list of dicts. Pass those to so.Scenarios.")
         grids = load_grids(sources, options)
         every_sheet = len(sources) == 1 < len(grids) and not options.sheets
         tables = []
@@ -81,9 +84,8 @@ class _Tables:
                 tables.append(find_table(grid))
             except FormatError as error:
                 titles = [each.title for each in grids]
-                raise (
-                    _among_sheets(error, titles, [t for t in titles if t != grid.title]) if every_sheet else error
-                ) from None
+                others = [title for title in titles if title != grid.title]
+                raise (_among_sheets(error, titles, others) if every_sheet else error) from None
         return cls(mapped(tables), every_sheet)
 
     def matched(self, parameters: Parameters) -> Scenarios:
@@ -100,8 +102,8 @@ class _Tables:
                     raise
                 errors.append(error)
         try:
-            for fault in errors:
-                raise fault
+            if errors:  # raised only now, so that the advice can name the sheets that do fit
+                raise errors[0]
             scenarios = as_scenarios(joined(parts, catalog is None, not self.every_sheet))
         except (FormatError, ScenarioError) as error:
             if not self.every_sheet or not parts:

@@ -9,10 +9,10 @@ from stochopt.formats.tables import headings
 from stochopt.formats.tables.catalog import Catalog, Target
 from stochopt.formats.tables.feeds import Feed, Fitter, narrowed
 from stochopt.formats.tables.grid import label
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.naming import declared_names, group_names, is_prose, row_names
 from stochopt.formats.tables.spelling import is_number
 from stochopt.formats.tables.summary_words import is_total
+from stochopt.formats.tables.table import Table
 
 _INDEX = re.compile(r"(?:index|idx|indices)(\d{0,3})")
 

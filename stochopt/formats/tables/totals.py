@@ -7,8 +7,8 @@ import numpy as np
 from stochopt.formats.tables.aggregates import unmarked_summary
 from stochopt.formats.tables.grid import shown
 from stochopt.formats.tables.headings import Key
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.summary_words import is_total
+from stochopt.formats.tables.table import Table
 from stochopt.formats.tables.values import Series
 from stochopt.scenarios.parameters import entry_name
 

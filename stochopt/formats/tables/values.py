@@ -10,8 +10,8 @@ import numpy as np
 
 from stochopt.errors import FormatError
 from stochopt.formats.tables.grid import Cell, Row, shown
-from stochopt.formats.tables.layout import Table
 from stochopt.formats.tables.spelling import currencies_in, fault, is_number, number
+from stochopt.formats.tables.table import Table
 from stochopt.program.linear import Floats
 
 _BARE = {mark: re.compile(f"[0-9eE+{mark}\t-]*") for mark in ".,"}
