@@ -3,7 +3,7 @@
 A saved file is the record's fields, plus "kind" and "format_version". JSON has no infinity, so in a saved file a
 number that is not finite is the text "inf", "-inf" or "nan".
 
-Fields that version 2 added have defaults, which a file of version 1 gets. The provenance is stored once, at the top.
+Fields that version 2 added have defaults, which a file of version 1 gets.
 """
 
 import json
@@ -20,7 +20,7 @@ import numpy as np
 
 from stochopt.errors import FormatError
 from stochopt.formats.files import PathLike, atomic_text
-from stochopt.results.record import Frozen, Record, with_provenance
+from stochopt.results.record import Frozen
 
 FORMAT_VERSION = 2
 _LARGEST_FILE = 200_000_000
@@ -31,7 +31,8 @@ R = TypeVar("R")
 def to_data(value: Any, saving: bool) -> Any:
     if is_dataclass(value):
         kept = (f.name for f in fields(value) if f.name[0] != "_" and (saving or not f.metadata.get("timing")))
-        return {name: to_data(getattr(value, name), saving) for name in kept if name != "provenance"}
+        data = {name: to_data(getattr(value, name), saving) for name in kept}
+        return {name: item for name, item in data.items() if name != "provenance" or item}  # as version 1 had it
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -44,8 +45,7 @@ def to_data(value: Any, saving: bool) -> Any:
 
 
 def save(record: Any, path: PathLike) -> None:
-    data = {"kind": type(record).__name__, "format_version": FORMAT_VERSION}
-    data |= {"provenance": to_data(record.provenance, saving=True), **to_data(record, saving=True)}
+    data = {"kind": type(record).__name__, "format_version": FORMAT_VERSION, **to_data(record, saving=True)}
     with atomic_text(path) as stream:
         json.dump(data, stream, indent=2, allow_nan=False, ensure_ascii=False)
         stream.write("\n")
@@ -92,8 +92,7 @@ def load(kind: type[R], path: PathLike) -> R:
         )
     if data.get("kind") != kind.__name__:
         raise FormatError(f"{path} holds a {data.get('kind')}, not a {kind.__name__}. Load it with that class.")
-    record: Record = _decode(kind, data, f"{path}: ")
-    return typing.cast(R, with_provenance(record, record.provenance))
+    return typing.cast(R, _decode(kind, data, f"{path}: "))
 
 
 def _decode(hint: Any, value: Any, place: str) -> Any:

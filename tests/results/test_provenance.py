@@ -3,6 +3,7 @@
 import hashlib
 import html
 import warnings
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -83,3 +84,11 @@ def test_a_file_of_version_1_has_none_and_still_makes_a_page(tmp_path):
     assert (result.provenance, result.warnings) == (None, ()) and "order = 20" in (tmp_path / "page.html").read_text(
         "utf-8"
     )
+
+
+def test_a_saved_backtest_keeps_its_own_list_and_repeated_rows_count(tmp_path):
+    past, recent = (newsvendor(part) for part in demands([10, 10, 10, 20, 20, 20, 10, 30]).split(0.25))
+    result = so.solve(past, workers=1)
+    replace(result, holdout=so.evaluate(recent, result, workers=1)).save(tmp_path / "r.json")
+    text = " ".join(str(so.Result.load(tmp_path / "r.json")).split())
+    assert "in-sample: over the 6 scenarios" in text and "held out: over 2 scenarios" in text and "(2 distinct)" in text

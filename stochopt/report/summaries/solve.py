@@ -55,10 +55,15 @@ def _title(result: Result) -> str:
     if (tolerance := result.settings.get("tolerance")) is not None:
         within = f"within {tolerance if isinstance(tolerance, str) else at_most(tolerance, 7)} of the best"
         return f"A decision {within}" if result.proof else f"A decision estimated to be {within}"
-    solved = f"a sample of {count(result.samples, 'draw')}" if result.samples else count(result.scenarios, "scenario")
+    solved = f"a sample of {count(result.samples, 'draw')}" if result.samples else _whole_list(result)
     if result.gap and result.gap > _NEGLIGIBLE_GAP:
         return f"A decision within {at_most(100 * result.gap, 2)}% of the best for {solved}"
     return f"The best decision for {solved}"
+
+
+def _whole_list(result: Result) -> str:
+    """As the user counts it: `scenarios` counts equal ones once."""
+    return count((result.provenance and result.provenance.listed) or result.scenarios, "scenario")
 
 
 def _cost(result: Result, outcomes: Evaluation | None) -> str | None:
@@ -78,8 +83,7 @@ def _cost(result: Result, outcomes: Evaluation | None) -> str | None:
     if result.samples is None and not is_listed(result):
         return f"{amount(result.objective)}, over every scenario"
     if result.samples is None:
-        rows = count(result.scenarios, "scenario")
-        return f"{amount(result.objective)}, in-sample: over the {rows} that chose the decision"
+        return f"{amount(result.objective)}, in-sample: over the {_whole_list(result)} that chose the decision"
     text = f"about {words.about(result.objective)}, in-sample: on the draws that chose the decision"
     return f"{text}{f', without the worst {result.rejected:,}' * bool(result.rejected)}, which tends to flatter it"
 
@@ -111,7 +115,9 @@ def _how_sure(result: Result) -> str:
     if result.samples:
         chose = count(result.samples - result.rejected, "draw")
         return f"On the {chose} that chose it, {rival}. Beyond those, that is not established."
-    return f"Over these scenarios, {rival}." + " Any that the list leaves out are not allowed for." * is_listed(result)
+    if is_listed(result):
+        return f"Over the scenarios that chose it, {rival}. Any that the list leaves out are not allowed for."
+    return f"Over every scenario, {rival}."
 
 
 def _objective(result: Result) -> str:
@@ -137,7 +143,9 @@ def _bound(result: Result) -> str | None:
 def _how(result: Result) -> str | None:
     if not result.scenarios:
         return None
-    parts = [count(result.scenarios, "scenario")]
+    parts = [_whole_list(result)]
+    if parts != [count(result.scenarios, "scenario")]:
+        parts[0] += f" ({result.scenarios:,} distinct)"
     if result.samples:
         parts = [f"{count(result.samples, 'draw')} ({result.scenarios:,} distinct)", f"seed {result.seed}"]
         parts += [f"{result.rejected:,} rejected"] * bool(result.rejected)
