@@ -94,8 +94,8 @@ def load(
 def _locate(
     scope: Any, known: Any, path: str | None, values: Mapping[str, float], role: str, other: Any = None
 ) -> _Target:
-    """The block that has all these variables: the known one, the one at the path, the scope, or the one inside it."""
-    likely = [known] if known is not None else [scope.find_component(path) if path else None, scope]
+    """The block that has all these variables: the known one, the one at the path, the scope, or one near it."""
+    likely = [known] if known is not None else [scope.find_component(path) if path else None, scope, *parents(scope)]
     tried = []
     for block in likely:
         if isinstance(block, BlockData) and block is not other:

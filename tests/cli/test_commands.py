@@ -11,10 +11,7 @@ from tests.support import ROOT
 
 
 @pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(sys, "argv", list(sys.argv))
+def cli(capsys, empty_folder):
 
     def call(line, code=0):
         assert run(line.split()) == code

@@ -40,10 +40,7 @@ def kw_creator(cfg):
 
 
 @pytest.fixture
-def solve(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(sys, "argv", list(sys.argv))
+def solve(capsys, empty_folder):
 
     def call(line, code=0):
         assert run(["solve", *line.split(), "--json"]) == code

@@ -39,7 +39,7 @@ WAYS = {
 @pytest.mark.parametrize("way", WAYS)
 def test_a_new_copy_takes_the_decision_and_a_scenario(way, recwarn):
     result, m = so.solve(WAYS[way]()), dated(NEEDS[0])
-    result.apply_to(m)
+    result.apply_to(m.site[5])  # a block stands for its model
     assert [m.buy[i].value for i in INDICES] == [1, 2, 3] and m.site[5].open.value == 1
     assert m.rush[DAY].value is None and not m.site[5].open.fixed and not hasattr(m, "dual")
     result.apply_to(m, scenario=1)

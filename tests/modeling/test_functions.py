@@ -204,6 +204,16 @@ def test_data_that_change_behind_a_sampler_are_refused_and_new_scenarios_read_th
     assert so.solve(problem.with_scenarios([20])).decision == pytest.approx({"order": 12})
 
 
+def test_data_that_change_behind_a_list_bring_a_warning(recwarn):
+    data = {"stock": 0, "note": ""}
+    problem = so.Problem.from_function(lambda d: shop({"demand": d - data["stock"]}), ["order"], [20])
+    data["note"] = "has no effect on the model"
+    assert so.solve(problem).decision == {"order": 20} and not recwarn
+    data["stock"] = 8
+    with pytest.warns(so.StochoptWarning, match="still holds the old model"):
+        assert so.solve(problem).decision == {"order": 20}
+
+
 def test_pandas_objects_reach_the_function_as_they_were_and_are_built_once():
     calls = []
 

@@ -1,7 +1,7 @@
 """A model that a function builds for each scenario."""
 
 import copy
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from stochopt.errors import ModelError, StochoptError, warn
 from stochopt.modeling.functions.arguments import digest
 from stochopt.modeling.functions.differences import combined, size
 from stochopt.modeling.functions.first_stage import FirstStage
+from stochopt.modeling.functions.pickling import fingerprint
 from stochopt.modeling.functions.reader import Reader, Whole
 from stochopt.modeling.functions.workers import read_all
 from stochopt.modeling.loading import Placement, copy_data
@@ -57,6 +58,8 @@ class FunctionModel:
         # Where the models were known, the reader's reference need not be one of these.
         self._stage = FirstStage(reader.reference._replace(linear=next(models())), models, listed)
         self.first = self._stage.linear
+        # A sampler's function is checked whenever it is needed again.
+        self._fingerprint = fingerprint(reader.build) if listed else None
 
     def _affordable(self, draws: Draws) -> Draws:
         one = draws.take(np.zeros(1, dtype=int))
@@ -79,6 +82,8 @@ class FunctionModel:
         if not known:
             del reader.reference
         model = FunctionModel(reader, source, self._kept if known else None)
+        if known:
+            model._fingerprint = self._fingerprint
         if len(set(model.probabilities)) > 1 and np.ptp(source.probabilities) == 0:
             warn(
                 "These scenarios count as equally likely, though the creator gives them different probabilities. "
@@ -86,13 +91,23 @@ class FunctionModel:
             )
         return model
 
+    def changes(self, example: Callable[[], Draws]) -> list[str]:
+        """A build may be slow, so one is tried only if the data that the function refers to have changed."""
+        if self._fingerprint is None or self._fingerprint == fingerprint(self.reader.build):
+            return []
+        with suppress(StochoptError):
+            if self._reproducible():
+                self._fingerprint = fingerprint(self.reader.build)
+                return []
+        return [f"the {self.reader.role} now builds another one for {self.reader.label(self._draws, 0)}"]
+
     def support(self, example: Sample, ends: Draws | None) -> None:
         """Nothing is known of the scenarios that have not been built."""
 
     def build(self, draws: Draws) -> tuple[Program, Ints]:
         keys = self._keys if draws is self._draws else self._identify(draws)
         wholes, origin = self._wholes(draws, keys), _first_places(keys)
-        labels = [draws.label(i) for i in origin.values()]
+        labels = [self.reader.label(draws, i) for i in origin.values()]
         recourses = (
             self._stage.recourse(self.reader.linear(wholes[key]), label)
             for key, label in zip(origin, labels, strict=True)
@@ -156,10 +171,13 @@ class FunctionModel:
         self._recent |= wholes
         self._recent_bytes += more
 
+    def _reproducible(self) -> bool:
+        return self.reader.agree(self.reader.read(*self._request(self._draws, 0)), self._kept[self._keys[0]])
+
     def _require_unchanged(self) -> None:
         """New scenarios must belong to the model whose first stage was found."""
         stop.checkpoint()
-        if not self.reader.agree(self.reader.read(*self._request(self._draws, 0)), self._kept[self._keys[0]]):
+        if not self._reproducible():
             raise ModelError(
                 f"The {self.reader.role} now builds another model than it did for the same scenario when the Problem "
                 "was made. If its other data have changed, make the Problem again. If it draws random numbers, take "

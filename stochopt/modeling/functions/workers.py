@@ -2,11 +2,10 @@
 
 import functools
 import pickle
-import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any
 
@@ -14,6 +13,7 @@ import cloudpickle
 
 from stochopt import stop
 from stochopt.errors import ModelError
+from stochopt.modeling.functions.pickling import by_value
 from stochopt.modeling.functions.reader import Reader, Whole
 from stochopt.parallel import ambient
 from stochopt.parallel.pool import Shared
@@ -86,27 +86,8 @@ def _packed(
     reader: Reader, last: Request, whole: Whole, rest: Sequence[Request]
 ) -> tuple[_Courier, list[bytes]] | None:
     try:
-        with _by_value(reader.build, reader.first_stage):
+        with by_value(reader.build, reader.first_stage):
             payload = cloudpickle.dumps((reader, last(), whole))
             return _Courier(payload, reader), [cloudpickle.dumps(request()) for request in rest]
     except Exception:  # whatever the function refers to may refuse in its own way
         return None
-
-
-@contextmanager
-def _by_value(*functions: Any) -> Iterator[None]:
-    """Send the user's own modules as they are now. Importing them would run their scripts, and reset their data."""
-    names = set()
-    for function in functions:
-        while isinstance(function, functools.partial):
-            function = function.func
-        names.add(getattr(function, "__module__", None))
-    modules = [sys.modules[name] for name in names - cloudpickle.list_registry_pickle_by_value() if name in sys.modules]
-    own = [module for module in modules if "-packages" not in (getattr(module, "__file__", None) or "-packages")]
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
