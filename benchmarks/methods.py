@@ -1,9 +1,8 @@
-"""Whether method="auto" picks the faster method, on one thread. Words on the command line pick rows."""
+"""Whether method="auto" keeps up with the faster method, on one thread. Words on the command line pick rows."""
 
 import sys
 
 from benchmarks.harness import Work, chosen, header, median, ours, row, seconds
-from benchmarks.speed import RACES
 
 NEAR_THE_CROSSOVER = [
     *(Work("farmer", n) for n in (100, 1000)),
@@ -17,14 +16,12 @@ NEAR_THE_CROSSOVER = [
 
 
 def main() -> None:
-    header("Work", "auto picks", "Its time", "The other's", "auto / best")
-    for work in chosen([race.work for race in RACES] + NEAR_THE_CROSSOVER, sys.argv[1:]):
-        # Choosing takes no time, so the run of "auto" is also the run of the method that it picks.
+    header("Work", "auto", "extensive", "lshaped", "auto / best")
+    for work in chosen(NEAR_THE_CROSSOVER, sys.argv[1:]):
         auto = median(ours, work, {"workers": 1}, budget=0.5)
-        picked = auto.value[2]
-        other = {"workers": 1, "method": "lshaped" if picked == "extensive" else "extensive"}
-        rival = median(ours, work, other, limit=auto.seconds + 1, budget=0.5)
-        row(work, picked, seconds(auto), seconds(rival), f"{auto.seconds / min(auto.seconds, rival.seconds):.2f}")
+        options = ({"workers": 1, "method": method} for method in ("extensive", "lshaped"))
+        alone = [median(ours, work, each, limit=auto.seconds + 1, budget=0.5) for each in options]
+        row(work, seconds(auto), *map(seconds, alone), f"{auto.seconds / min(run.seconds for run in alone):.2f}")
 
 
 if __name__ == "__main__":

@@ -18,35 +18,34 @@ from stochopt.scenarios.seeds import Stream, generator
 GAP = 1e-4
 
 
-def sample_of(work: Work) -> Sample:
-    problem = work.loader()()
-    if work.samples:
-        return instance_of(problem).sample(generator(SEED, Stream.SOLVE, 0), work.samples)
+def drawn(problem: so.Problem, samples: int | None) -> Sample:
+    """The scenarios that stochopt solves."""
+    if samples:
+        return instance_of(problem).sample(generator(SEED, Stream.SOLVE, 0), samples)
     return instance_of(problem).require_exact("This benchmark", "Give it a number of samples.")
+
+
+def sample_of(work: Work) -> Sample:
+    return drawn(work.loader()(), work.samples)
+
+
+def loaded_highs(form: Linear) -> Any:
+    import highspy
+
+    solver, matrix = highspy.Highs(), form.matrix.tocsc()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("mip_rel_gap", GAP)
+    columns, rows = (form.cost, form.lower, form.upper), (form.row_lower, form.row_upper)
+    head = form.width, form.height, matrix.nnz, 1, 1, form.offset
+    solver.passModel(*head, *columns, *rows, matrix.indptr, matrix.indices, matrix.data, form.integer.astype(np.int32))
+    return solver
 
 
 def highs(work: Work) -> Callable[[], float]:
     """Default HiGHS on the extensive form, which is handed to it ready made."""
-    import highspy
-
-    form = extensive_form(sample_of(work).program)
-    matrix = form.matrix.tocsc()
+    solver = loaded_highs(extensive_form(sample_of(work).program))
 
     def run() -> float:
-        solver = highspy.Highs()
-        solver.setOptionValue("output_flag", False)
-        solver.setOptionValue("mip_rel_gap", GAP)
-        solver.passModel(
-            *(form.width, form.height, matrix.nnz, 1, 1, form.offset, form.cost, form.lower, form.upper),
-            *(
-                form.row_lower,
-                form.row_upper,
-                matrix.indptr,
-                matrix.indices,
-                matrix.data,
-                form.integer.astype(np.int32),
-            ),
-        )
         solver.run()
         return float(solver.getObjectiveValue())
 

@@ -31,6 +31,7 @@ _ROOT_GAP, _LARGE_SAMPLE_ROOT_GAP = 4e-3, 3e-2
 # Scenario groups in a tree's master. More give stronger cuts, but it is solved thousands of times.
 _TREE_GROUPS = 8
 _FEW_INTEGERS = 24  # up to this many, the tree is small, and quick nodes count for more than strong cuts
+_MANY_INTEGERS = 60  # past this, cuts at integer points alone leave the bound weak in too much of the tree
 _MOST_GROUPS = 500  # where a round of cuts is slow, each scenario gets its own cut, up to this many
 _MOST_BLOCKS = 64  # that get cuts of their own: each adds about a millisecond to a round
 # A large sample starts from the optimum of one scenario in this many. Fewer is quicker, and starts further off.
@@ -64,9 +65,9 @@ def _solve(program: Program, state: SearchState, pool: Pool) -> None:
         if root.x is not None:
             TenderTree(master, oracle, state).search(root.x, root.lower)
         return
-    cutter, groups = _cuts_for_tree(oracle)
+    cutter, groups, cuts_fractions = _cuts_for_tree(oracle)
     master = Master(program.first, groups, program.unit)
-    tree = Tree(master, cutter, LeafEvaluator(oracle, state), state)
+    tree = Tree(master, cutter, LeafEvaluator(oracle, state), state, cuts_fractions)
     _solve_root(master, cutter, root, pool, tree.rounding.try_near)
     state.update_bound(root.lower)
     if root.x is not None:
@@ -83,25 +84,34 @@ def _solve_continuous(program: Program, state: SearchState, pool: Pool) -> None:
             state.update_bound(own.lower)
 
         program, own = tenders.apply(program), SearchState(state.gap, state.margin, share)
-    _solve_root(Master(program.first, _group_count(program), program.unit), RecourseOracle(program, pool), own, pool)
+    oracle = RecourseOracle(program, pool)
+    _solve_root(Master(program.first, _group_count(oracle), program.unit), oracle, own, pool)
 
 
-def _cuts_for_tree(oracle: RecourseOracle) -> tuple[RecourseOracle, int]:
-    """Where a tree's cuts come from, and for how many groups. A large first stage is worth stronger, slower cuts."""
-    program, pool = oracle.program, oracle.pool
+def _cuts_for_tree(oracle: RecourseOracle) -> tuple[RecourseOracle, int, bool]:
+    """Where a tree's cuts come from, for how many groups, and whether fractional points get them too.
+
+    A large first stage is worth stronger, slower cuts.
+    """
+    program, pool, integers = oracle.program, oracle.pool, oracle.program.first.integer.sum()
     if (stronger := strengthened(program)) is not program:
-        return RecourseOracle(stronger, pool), min(len(program), _MOST_GROUPS)
-    if program.first.integer.sum() <= _FEW_INTEGERS:
-        return oracle, min(len(program), _TREE_GROUPS)
+        return RecourseOracle(stronger, pool), min(len(program), _MOST_GROUPS), False
+    if integers <= _FEW_INTEGERS:
+        return oracle, min(len(program), _TREE_GROUPS), False
     if len(blocks := independent_blocks(program, _MOST_BLOCKS)) >= _TREE_GROUPS:
-        return SplitOracle(program, blocks, pool), len(blocks)
-    return oracle, min(len(program), _TREE_GROUPS * 3 if oracle.batched else _MOST_GROUPS)
+        return SplitOracle(program, blocks, pool), len(blocks), False
+    if not oracle.batched:
+        return oracle, min(len(program), _MOST_GROUPS), False
+    if integers > _MANY_INTEGERS and len(program) <= _MOST_GROUPS:
+        return oracle, len(program), True  # a round of cuts then takes no longer than the master does
+    return oracle, min(len(program), 3 * _TREE_GROUPS), False
 
 
-def _group_count(program: Program) -> int:
+def _group_count(oracle: RecourseOracle) -> int:
     """More groups give more cuts a round, and a slower master. The slower a round is, the more cuts it is worth."""
-    work = len(program) * len(program.recourse.entries)
-    return min(len(program), int(np.clip(max(math.sqrt(work) / 10, work / 12_000), 20, 1000)))
+    work = len(oracle.program) * len(oracle.program.recourse.entries)
+    groups = np.clip(math.sqrt(work) / 10, 20, 200)
+    return min(len(oracle.program), int(groups if oracle.batched else np.clip(work / 12_000, groups, 1000)))
 
 
 def _solve_root(
@@ -130,10 +140,11 @@ def _starting_point(master: Master, program: Program, state: SearchState, pool: 
     if len(program) < _LARGE_SAMPLE:
         x = _relaxed_optimum(extensive_form(derived.averaged(program)))
         return None if x is None else x[: program.first.width], _RADIUS_FROM_MEAN
-    subsample, rough = derived.thinned(program, _THINNING), SearchState(max(state.gap, 1e-4), state.margin)
+    subsample = RecourseOracle(derived.thinned(program, _THINNING), pool)
+    rough = SearchState(max(state.gap, 1e-4), state.margin)
     small = Master(program.first, min(master.groups, _group_count(subsample)), program.unit)
     try:
-        radius = _solve_root(small, RecourseOracle(subsample, pool), rough, pool)
+        radius = _solve_root(small, subsample, rough, pool)
     except UnboundedRelaxation:
         return None, _RADIUS_FROM_ANYWHERE
     master.add_feasibility_cuts(small.feasibility_cuts())  # these hold for the whole sample; optimality cuts do not

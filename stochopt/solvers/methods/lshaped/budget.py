@@ -13,7 +13,7 @@ from stochopt import stop
 
 # The delay before they start, and their share after that: in seconds, and in steps.
 _WITH_LIMIT, _WITHOUT_LIMIT = (1.0, 0.3), (1000, 0.02)
-_STEPS_A_MIP = 30  # that a master MIP counts as: more make for fewer rounds of the master loop, each slower
+_STEPS_A_MIP = 100  # that a master MIP counts as: more make for fewer rounds of the master loop, each slower
 
 
 class Budget:

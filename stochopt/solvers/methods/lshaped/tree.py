@@ -28,6 +28,8 @@ from stochopt.solvers.state import SearchState
 # Past this many branchings for each integer point found, the master goes to the MIP solver. Fewer gives up sooner on
 # hard first stages, and also on some that the tree would soon have finished.
 _BRANCHINGS_A_POINT = 40
+# A box is solved again if its new cuts were violated by this share of its gap. Less branches better, and less often.
+_RESOLVE_SHARE = 0.2
 
 
 @dataclass
@@ -35,12 +37,16 @@ class _Box:
     lower: Floats
     upper: Floats
     branching: Branching | None = None  # until the pseudo-costs have been updated with it
+    separated: bool = False  # whether it has had its round of cuts at a fractional point
 
 
 class Tree:
     """Chooses, bounds, prunes and branches on nodes. Cuts, leaves, pseudo-costs and heuristics are its parts."""
 
-    def __init__(self, master: Master, oracle: RecourseOracle, leaves: LeafEvaluator, state: SearchState) -> None:
+    def __init__(
+        self, master: Master, oracle: RecourseOracle, leaves: LeafEvaluator, state: SearchState, cuts_fractions: bool
+    ) -> None:
+        self._cuts_fractions = cuts_fractions
         self._master, self._oracle, self._leaves, self._state = master, oracle, leaves, state
         self._first, self._integer_recourse = master.first, oracle.program.integer_recourse
         self._separator = Separator(master, oracle)
@@ -113,6 +119,8 @@ class Tree:
             distance = np.abs(point - x)
             diving = dive or self._state.x is None  # until there is an incumbent, finding one comes first
             if distance.max(initial=0.0) > 1e-6 or (distance.any() and not self._first.admits(x, 1e-7)):
+                if not diving and self._cut_at_fraction(bound, box, point):
+                    continue
                 box, farther = self._branch(bound, box, point, distance)
                 self._push(bound, farther)
                 if not diving:
@@ -135,6 +143,14 @@ class Tree:
             self._pseudocosts.update(box.branching, value)
         box.branching = None
         return max(bound, value), point
+
+    def _cut_at_fraction(self, bound: float, box: _Box, point: Floats) -> bool:
+        """Give a box one round of cuts before it is split. Returns whether to solve it again."""
+        if not self._cuts_fractions or box.separated:
+            return False
+        box.separated, cuts = True, self._oracle.cuts(point, self._master.groups)
+        self._master.add_cuts(point, cuts)
+        return cuts.cost - bound > _RESOLVE_SHARE * (self._state.upper - bound)
 
     def _branch(self, bound: float, box: _Box, point: Floats, distance: Floats) -> tuple[_Box, _Box]:
         """The two children, the one nearer to the point first."""
