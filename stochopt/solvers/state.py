@@ -117,6 +117,10 @@ class SearchState:
             self._on_progress(lower, upper)
 
     def solution(self, method: str, status: Status | None = None) -> Solution:
+        with self._lock:  # a method that was slow to stop may still be updating
+            return self._solution(method, status)
+
+    def _solution(self, method: str, status: Status | None) -> Solution:
         if status in ("infeasible", "unbounded") or self.lower == self.upper == math.inf:
             return Solution(status or "infeasible", method)
         status = status or ("no_solution" if self.x is None else "optimal" if self.converged else "feasible")

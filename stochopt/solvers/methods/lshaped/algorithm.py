@@ -31,7 +31,7 @@ _ROOT_GAP, _LARGE_SAMPLE_ROOT_GAP = 4e-3, 3e-2
 # Scenario groups in a tree's master. More give stronger cuts, but it is solved thousands of times.
 _TREE_GROUPS = 8
 _FEW_INTEGERS = 24  # up to this many, the tree is small, and quick nodes count for more than strong cuts
-_MANY_INTEGERS = 60  # past this, cuts at integer points alone leave the bound weak in too much of the tree
+_MANY_INTEGERS = 40  # past this, cuts at integer points alone leave the bound weak in too much of the tree
 _MOST_GROUPS = 500  # where a round of cuts is slow, each scenario gets its own cut, up to this many
 _MOST_BLOCKS = 64  # that get cuts of their own: each adds about a millisecond to a round
 # A large sample starts from the optimum of one scenario in this many. Fewer is quicker, and starts further off.

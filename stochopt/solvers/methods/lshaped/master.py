@@ -14,7 +14,9 @@ from stochopt.solvers.recourse.oracle import Cuts
 
 _ENUMERATED_BITS = 7  # log₂ of the points in a box that is enumerated: more saves nodes, and doubles the work each time
 _BOXES_KEPT = 256  # enumerated boxes that remember their cuts, which trades memory for doing them again
-_IDLE_SOLVES = 10  # a cut slack for this long may leave the LP: sooner keeps the LP small, and reloads more cuts
+# A cut slack for this many solves may leave the LP. Sooner reloads more cuts and keeps the LP small, which pays where
+# there are many groups.
+_IDLE_SOLVES, _IDLE_SOLVES_IF_MANY, _MANY_GROUPS = 10, 2, 100
 _FEASIBILITY_CUTS = 20  # the most violated of a round; more make for fewer rounds, and a larger LP
 _ESTIMATE_SIZE = 2.0**12  # larger estimates make rounding pass for infeasibility; smaller ones blur the bound
 _SIZE_SLACK = 16  # how far the size may drift before the LP is rebuilt, which loses its basis
@@ -204,7 +206,7 @@ class Master:
         )
 
     def _drop_idle(self) -> None:
-        idle = self._idle > _IDLE_SOLVES
+        idle = self._idle > (_IDLE_SOLVES if self.groups < _MANY_GROUPS else _IDLE_SOLVES_IF_MANY)
         if idle.sum() > max(50, len(idle) // 3):
             self._solver.delete_rows(self.first.height + np.flatnonzero(idle))
             self._loaded, self._idle = self._loaded[~idle], self._idle[~idle]
