@@ -14,6 +14,7 @@ from stochopt.analysis.tolerance import Tolerance
 from stochopt.errors import OptionError
 from stochopt.guarantee.gap_formulas import look_delta
 from stochopt.problem import Problem
+from stochopt.program.linear import Floats
 from stochopt.results.record import Frozen
 from stochopt.results.result import Result
 from stochopt.runtime.decisions import vector
@@ -22,6 +23,7 @@ from stochopt.runtime.session import Session, session
 from stochopt.saa.solve import solve_in
 from stochopt.scenarios.seeds import settle
 
+MAX_SAMPLES = 100_000
 _REPLICATIONS = 20
 
 
@@ -30,7 +32,7 @@ def solve_until(
     tolerance: float | str,
     *,
     samples: int = 50,
-    max_samples: int = 100_000,
+    max_samples: int = MAX_SAMPLES,
     replications: int = _REPLICATIONS,
     confidence: float = 0.95,
     gap: float = CERTIFY_GAP,
@@ -39,6 +41,7 @@ def solve_until(
     sampling: str = "iid",
     seed: int | None = None,
     proved: bool = False,
+    start: Any = None,
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
@@ -49,6 +52,7 @@ def solve_until(
     or with `proved` it is a proof's, and each look's size follows from the last. Look j has fresh draws, and may err
     with probability (1 - confidence)/(j·(j + 1)). These sum to under 1 - confidence, so the confidence holds wherever
     it stops. If `max_samples` or the time limit comes first, the status is "feasible" and the explanation says so.
+    `start` is a decision for the first solve to begin from, in any form that `evaluate` takes.
     """
     options = Options(whole("samples", samples), gap=gap, time_limit=time_limit, method=method, sampling=sampling)
     target, confidence = Tolerance.of(tolerance), number("confidence", confidence, 0, 1)
@@ -62,10 +66,11 @@ def solve_until(
     started, each = time.monotonic(), replace(options, time_limit=None)
     best, met = Result("no_solution", explanation="Time ran out before any decision was found.", seed=seed), False
     with session(problem, workers, executor, progress, options.time_limit) as run:
+        x = None if start is None else vector(run.instance.first, start)
         if proved:
-            looks = proved_looks(run, each, target, max_samples, confidence, seed)
+            looks = proved_looks(run, each, target, max_samples, confidence, seed, x)
         else:
-            looks = _certified_looks(run, each, target, max_samples, replications, confidence, seed)
+            looks = _certified_looks(run, each, target, max_samples, replications, confidence, seed, x)
         with suppress(stop.Stopped):
             for look in looks:
                 best, met = look
@@ -89,13 +94,20 @@ def solve_until(
 
 
 def _certified_looks(
-    run: Session, options: Options, tolerance: Tolerance, most: int, replications: int, confidence: float, seed: int
+    run: Session,
+    options: Options,
+    tolerance: Tolerance,
+    most: int,
+    replications: int,
+    confidence: float,
+    seed: int,
+    start: Floats | None,
 ) -> Iterator[tuple[Result, bool]]:
     """The latest result, and whether its certificate is within the tolerance, after each step."""
     fewest, suspect = options.samples or 1, False
     for look in range(1, 3 + int(math.log2(most / fewest))):
         sized = replace(options, samples=min(fewest * 2 ** (look - 1), most))
-        result = solve_in(run, sized, seed, judged=False)
+        result = solve_in(run, sized, seed, judged=False, start=start if look == 1 else None)
         if look == 1 or result.status in ("infeasible", "unbounded"):
             yield result, False
             if result.decision is None:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import stochopt as so
+from stochopt.analysis.sequential import MAX_SAMPLES
 from stochopt.cli import flags
 from stochopt.cli.counts import count_option
 from stochopt.cli.inputs import load_decision, number_or_auto
@@ -62,13 +63,21 @@ def solve(
         repeats=number_or_auto("--repeats", repeats, int),
         beta=beta,
         risk=None if risk is None else _risk(risk),
-        start=None if start is None else load_decision(start),
     )
+    begin = given(start=None if start is None else load_decision(start))
     _refuse(given(certify=certify or None, replications=replications) if prove else {}, "with --prove")
     if tolerance is not None:
         _refuse(own | given(certify=certify or None), "with --tolerance")
+        if samples is None and isinstance(saved := begin.get("start"), so.Result) and saved.samples:
+            common["samples"] = min(saved.samples, max_samples or MAX_SAMPLES)  # a smaller sample would undo its work
         result = so.solve_until(
-            problem, _amount_or_share(tolerance), proved=prove, **common, **interval, **given(max_samples=max_samples)
+            problem,
+            _amount_or_share(tolerance),
+            proved=prove,
+            **begin,
+            **common,
+            **interval,
+            **given(max_samples=max_samples),
         )
     else:
         _refuse(given(max_samples=max_samples), "without --tolerance")
@@ -78,7 +87,7 @@ def solve(
             raise OptionError(f"{flag} judges the mean cost of a sampled solve. Give {sizes}, and no --risk.")
         whole("replications", interval.get("replications", 2), 2)  # now, rather than after the solve
         number("confidence", interval.get("confidence", 0.5), 0, 1)
-        result = so.solve(problem, **common, **own)
+        result = so.solve(problem, **common, **own, **begin)
         if certify and result.decision is not None:
             size = min(result.samples or 0, _MOST_TO_CERTIFY)
             try:

@@ -102,6 +102,27 @@ def test_the_final_result_replaces_the_interim_one_unless_it_would_lose_the_deci
     assert so.Result.load("plan.json").objective == pytest.approx(-108390)
 
 
+@pytest.mark.parametrize("proved", [False, True])
+def test_solving_to_a_tolerance_begins_from_the_start(proved, monkeypatch, tmp_path):
+    problem, offered = example("farmer")["explicit"], []
+    start = dict.fromkeys(so.solve(problem).decision, 100)
+    monkeypatch.setattr(interim._Saver, "submit", lambda self, result: offered.append(result()))
+    with interim.saving_to(tmp_path / "plan.json"):
+        final = so.solve_until(problem, "5%", start=start, proved=proved, seed=1, workers=1)
+    assert offered[0].decision == start and final.status == "optimal"
+    with pytest.raises(so.StochoptError, match="not a feasible first stage"):
+        so.solve_until(problem, "5%", start=dict.fromkeys(start, 400), proved=proved)
+
+
+def test_a_tolerance_is_taken_up_at_the_saved_sample_size(solve):
+    model = f"{ROOT}/models/newsvendor.py --workers 1"
+    solve(f"{model} --samples 130 --seed 1 --output plan.json")
+    resume = f"{model} --tolerance 50% --replications 3 --start plan.json --seed 2"
+    assert solve(resume)["samples"] in (130, 260)  # a limit of zero width must be seen twice
+    assert solve(f"{resume} --max-samples 70")["samples"] == 70
+    assert solve(f"{resume} --samples 20")["samples"] in (20, 40)
+
+
 @pytest.mark.system
 def test_a_killed_solve_is_taken_up_again(solve):
     Path("hard.py").write_text(

@@ -33,7 +33,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 2, 16  # the forecast is rough, so neither creep n
 
 
 def proved_looks(
-    run: Session, options: Options, tolerance: Tolerance, most: int, confidence: float, seed: int
+    run: Session, options: Options, tolerance: Tolerance, most: int, confidence: float, seed: int, start: Floats | None
 ) -> Iterator[tuple[Result, bool]]:
     """The result with the best proof so far, and whether that is within the tolerance, after each step."""
     prover, fewest = Prover(run, options.method, seed, confidence), options.samples or 1
@@ -42,7 +42,7 @@ def proved_looks(
     if not prover.is_exact(most) and (why := prover.planner.refusal(in_cost)):
         raise AssumptionError(f"No gap can be proved, because {why}")
     rough = replace(options, samples=None) if exact else replace(options, gap=max(options.gap, _ROUGH_GAP))
-    result = solve_in(run, rough, seed, judged=False)
+    result = solve_in(run, rough, seed, judged=False, start=start)
     yield result, False
     if result.decision is None:
         return
