@@ -102,7 +102,8 @@ class Problem:
         if not callable(build) or hasattr(build, "ctype"):
             raise ModelError(
                 f"build must be a function from a scenario to a Pyomo model; got {type(build).__name__}. "
-                "For a model that is already built, use Problem.from_model."
+                "For a model that is already built, use Problem.from_model. For an AbstractModel, pass its "
+                "create_instance method."
             )
         source = as_source(scenarios)
         reader = Reader(build, list(first_stage) if isinstance(first_stage, Iterator) else first_stage)

@@ -16,7 +16,7 @@ from stochopt.modeling.compiled import IN_FIRST_STAGE, CompiledModel, Labels, fi
 from stochopt.modeling.components import Contents, contents, parents
 from stochopt.modeling.loading import Placement
 from stochopt.modeling.names import Names
-from stochopt.modeling.oversights import fingerprint, refuse_strays
+from stochopt.modeling.oversights import refuse_strays, rule_inputs
 from stochopt.modeling.stages import Column, Forms, Stage, assemble, read, settled
 from stochopt.program.linear import Ints, Linear
 from stochopt.program.stack import stack
@@ -97,7 +97,9 @@ class RuleModel:
         self._shared = settled(list(forms.columns), self.first)
         self._variables = list(now.variables.values())  # held, so that their ids stay theirs
         self._block, self._rule, self._maximise = first, rule, now.maximise
-        self._fingerprint = fingerprint(first)
+        # A block that is added later does not count: `apply_to` needs one, to hold a scenario's recourse.
+        self._blocks = list(first.block_data_objects())
+        self._inputs = rule_inputs(self._blocks)
         self._snapshot = Snapshot([now])
         self.names, self.placement = Names().note(now), Placement(first, None)
 
@@ -119,13 +121,14 @@ class RuleModel:
     def changes(self, example: Callable[[], Draws]) -> list[str]:
         """How the first stage has changed since it was read. The rule may also use Params that its rows do not."""
         found = self._snapshot.changes(set)
-        return found or ([] if fingerprint(self._block) == self._fingerprint else ["the first stage has new data"])
+        return found or ([] if rule_inputs(self._blocks) == self._inputs else ["the first stage has new data"])
 
     def build(self, draws: Draws) -> tuple[Program, Ints]:
         seen: dict[Hashable, int] = {}
         origin: list[int] = []
         recourses = []
         place = np.empty(len(draws), dtype=int)
+        blocks = len(list(self._block.block_data_objects()))
         for i in range(len(draws)):
             stop.checkpoint()
             scenario = draws.scenario(i)
@@ -133,7 +136,7 @@ class RuleModel:
             if place[i] == len(origin):
                 origin.append(i)
                 recourses.append(self._run(draws, i, scenario))
-        if fingerprint(self._block) != self._fingerprint:
+        if rule_inputs(self._blocks) != self._inputs or len(list(self._block.block_data_objects())) != blocks:
             raise ModelError(
                 "The first-stage block has changed since the Problem was made, and the recourse rule reads it. "
                 "Make the Problem again, and let the rule add only to the block that it is given."

@@ -5,7 +5,8 @@ kinds of expression, and leaves the rest to that reader, with every error messag
 """
 
 import math
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from pyomo.core.expr.numeric_expr import (
 )
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
+from stochopt.errors import ModelError
 from stochopt.modeling.components import Contents, is_integer
 from stochopt.modeling.names import Names
 from stochopt.modeling.stages import assemble, read, refuse_foreign
@@ -30,8 +32,36 @@ _NUMBERS = frozenset({float, int})
 _LINEAR = frozenset({LinearExpression, SumExpression, MonomialTermExpression, VarData})
 
 
-def read_numbers(found: Contents, names: Names) -> tuple[Linear, list[int]]:
-    """The model as a minimisation, and the id of each column's variable."""
+def read_numbers(found: Contents, names: Names, first_stage: list[Any]) -> tuple[Linear, list[int]]:
+    """The model as a minimisation, and the id of each column's variable.
+
+    A fixed variable is a constant. One of the first stage keeps its terms too, unless the model is then not linear, so
+    that its cost and rows are seen to be the same as in the scenarios that leave it free.
+    """
+    fixed = {id(variable): variable for variable in first_stage if variable.fixed and variable.value is not None}
+    if fixed and not found.ordered_sets:  # an SOS constraint's rows are made from its members' bounds
+        with suppress(ModelError), _freed(fixed.values()):
+            linear, keys = _read(found, names)
+            for j, key in enumerate(keys):
+                if key in fixed:
+                    linear.lower[j] = linear.upper[j] = fixed[key].value
+                    linear.integer[j] = False
+            return linear, keys
+    return _read(found, names)
+
+
+@contextmanager
+def _freed(variables: Collection[Any]) -> Iterator[None]:
+    try:
+        for variable in variables:
+            variable.fixed = False
+        yield
+    finally:
+        for variable in variables:
+            variable.fixed = True
+
+
+def _read(found: Contents, names: Names) -> tuple[Linear, list[int]]:
     if not found.ordered_sets:
         with suppress(Unreadable, ArithmeticError, AttributeError, KeyError, RecursionError, TypeError, ValueError):
             return _quickly(found, names), list(found.variables)
@@ -128,9 +158,8 @@ class _Terms:
         if kind is not InequalityExpression and kind is not EqualityExpression:
             low, body, high = constraint.to_bounded_expression()
             shift = self.add(body, 1.0)
-            return -math.inf if low is None else _number(low) - shift, math.inf if high is None else _number(
-                high
-            ) - shift
+            low, high = -math.inf if low is None else _number(low), math.inf if high is None else _number(high)
+            return low - shift, high - shift
         left, right = relation.args
         if not _varies(right):
             limit = _number(right) - self.add(left, 1.0)

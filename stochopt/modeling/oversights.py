@@ -1,6 +1,6 @@
 """Parts of a Pyomo model that look as if they count, and would not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pyomo.environ as pyo
@@ -50,13 +50,17 @@ def _touches(component: Any, stages: tuple[Contents, ...]) -> bool:
     return any(id(v) in stage.variables for v in identify_variables(component.expr) for stage in stages)
 
 
-def fingerprint(block: Any) -> list[Any]:
-    """What a recourse rule can see of the first stage, and could change there."""
-    fixed = [v.value if v.fixed else None for v in block.component_data_objects(pyo.Var)]
+def rule_inputs(blocks: Iterable[Any]) -> list[Any]:
+    """What a recourse rule can see of the first stage's blocks, and could change there."""
+    return list(map(_own_inputs, blocks))
+
+
+def _own_inputs(block: Any) -> list[Any]:
+    fixed = [v.value if v.fixed else None for v in block.component_data_objects(pyo.Var, descend_into=False)]
     # Reading a Param's default stores it, so only the entries that differ from the default are compared.
     params = [
         {index: value for index, data in param._data.items() if (value := data._value) != param.default()}
-        for param in block.component_objects(pyo.Param)
+        for param in block.component_objects(pyo.Param, descend_into=False)
         if param.mutable and not callable(None if param.default() is param.NoValue else param.default())
     ]
-    return [fixed, params, sum(1 for _ in block.component_data_objects(pyo.Constraint))]
+    return [fixed, params, sum(1 for _ in block.component_data_objects(pyo.Constraint, descend_into=False))]

@@ -13,24 +13,29 @@ from stochopt.modeling.components import Contents
 from stochopt.modeling.names import Names
 
 _PYOMO_ERRORS = (AssertionError, AttributeError, LookupError, OSError, RuntimeError, TypeError, ValueError)
-# Pyomo quotes some indices, and people put spaces around them.
-_PUNCTUATION = {"*": ".*", "[": r"\['?", ",": "'?,'?", "]": r"'?\]"}
+_PUNCTUATION = {"[": r"\['?", ",": "'?,'?", "]": r"'?\]"}  # Pyomo quotes some indices
+_WITHIN_INDEX = r"(?:'[^']*'|\[[^][]*\]|[^][])*"  # any text, short of the bracket that closes this index
 
 
-def first_stage_keys(found: Contents, columns: Collection[int], variables: Any, names: Names) -> list[int]:
-    """The ids of the variables that the user named, once each."""
+def first_stage_variables(found: Contents, variables: Any, names: Names) -> list[Any]:
+    """The variables that the user named, once each."""
     try:
         named = {id(variable): variable for variable in _expand(found, variables, names)}
     except _PYOMO_ERRORS as error:
         raise ModelError(f"first_stage must list variables of this very model, or slices of them: {error}") from error
     if not named:
         raise ModelError('first_stage names no variable. List those that are decided now, as in ["open"].')
-    for key, variable in named.items():
-        if key not in columns:
+    return list(named.values())
+
+
+def first_stage_keys(variables: list[Any], columns: Collection[int]) -> list[int]:
+    """The variables' ids, once each is known to be among the model's columns."""
+    for variable in variables:
+        if id(variable) not in columns:
             raise ModelError(
                 f'first_stage names "{variable.name}", which is not a variable of this model. Give its name as text.'
             )
-    return list(named)
+    return list(map(id, variables))
 
 
 def _expand(found: Contents, item: Any, names: Names) -> Iterator[Any]:
@@ -58,16 +63,26 @@ def _named(found: Contents, text: str, names: Names) -> list[Any]:
     """What Pyomo finds under this name; failing that, each variable whose name, or whose block's, fits it."""
     with suppress(*_PYOMO_ERRORS):
         component = found.block.find_component(text)
-        members = list(component) if isinstance(component, IndexedComponent_slice) else [component]
-        if component is not None and members:
+        # For a wildcard, Pyomo gives a Reference that belongs to no block, and whose members may be indexed.
+        loose = component is not None and component is not found.block and component.parent_block() is None
+        if component is not None and (members := list(component.values()) if loose else [component]):
             return list(_expand(found, members, names))
-    bare = re.sub(r"""[\s'"]*([][,])[\s'"]*""", r"\1", text.strip())
-    bare = re.sub(r"\*+|(?<=[\[,])(?::|\.\.\.)(?=[],])", "*", bare)
-    pattern = re.compile("".join(_PUNCTUATION.get(letter) or re.escape(letter) for letter in bare) + r"(?:[.\[]|$)")
-    every = names.of(found, found.variables.values())
+    pattern, every = _pattern(text), names.of(found, found.variables.values())
     if matches := [
         variable for name, variable in zip(every, found.variables.values(), strict=True) if pattern.match(name)
     ]:
         return matches
     hint = suggestion(text, every if "[" in text else (name.partition("[")[0] for name in every))
     raise ModelError(f'first_stage names "{text}", but the model has no such component.{hint}')
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    """Matches the names that fit, and the names of what is inside those. Spaces and quotes around indices are free."""
+    bare = re.sub(r"""[\s'"]*([][,])[\s'"]*""", r"\1", text.strip())
+    bare = re.sub(r"\*+|(?<=[\[,])(?::|\.\.\.)(?=[],])", "*", bare)
+    parts, depth = [], 0
+    for letter in bare:
+        depth += (letter == "[") - (letter == "]")
+        wildcard = _WITHIN_INDEX if depth else ".*"
+        parts.append(wildcard if letter == "*" else _PUNCTUATION.get(letter) or re.escape(letter))
+    return re.compile("".join(parts) + r"(?:[.\[]|$)")

@@ -9,7 +9,7 @@ from stochopt.modeling.components import contents
 from stochopt.modeling.formula import Symbol, symbols
 from stochopt.modeling.loading import Placement
 from stochopt.modeling.names import Names
-from stochopt.modeling.selection import first_stage_keys
+from stochopt.modeling.selection import first_stage_keys, first_stage_variables
 from stochopt.modeling.stage_costs import with_stage_costs
 from stochopt.modeling.stages import Row, assemble, read, refuse_foreign, settled
 from stochopt.scenarios.draws import Draws
@@ -22,7 +22,7 @@ def split_model(model: Any, variables: Iterable[Any], example: Callable[[Paramet
     forms = read(found, found.name)
     refuse_foreign(forms)
     names = Names().note(found)
-    keys = first_stage_keys(found, forms.columns, variables, names)
+    keys = first_stage_keys(first_stage_variables(found, variables, names), forms.columns)
     candidates = parameters_of(found, set(), {}, "the model")
     uncertain = set(candidates.read(example(candidates))[0])
     shared = set(keys)

@@ -16,7 +16,7 @@ from stochopt.errors import ScenarioError
 from stochopt.program.linear import Floats, Ints
 from stochopt.scenarios.labels import Label, LabelError, aligned, by_label, is_data_array, is_pandas
 
-UNLABELLED = frozenset({float, int, list, tuple, np.ndarray})  # types with no labels or units that numpy would lose
+UNLABELLED = frozenset({float, int, bool, np.bool_, list, tuple, np.ndarray})  # with no labels or units to lose
 
 
 class Absent:
@@ -134,8 +134,8 @@ class Columns(Draws):
     def __len__(self) -> int:
         return self.count
 
-    def scenario(self, i: int) -> Any:
-        data = plain(_indexed(self.arrays, i))
+    def scenario(self, i: int, booleans: bool = False) -> Any:
+        data = plain(_indexed(self.arrays, i), booleans=booleans)
         return _AnyCase.of(data) if self.typed else data
 
     def columns(self) -> Mapping[Any, Any]:
@@ -176,24 +176,25 @@ class SeriesDict(dict[Any, Any]):
 _IMMUTABLE = (float, int, str, type(None))
 
 
-def plain(value: Any, name: Any = None) -> Any:
+def plain(value: Any, name: Any = None, booleans: bool = False) -> Any:
     """A copy that is safe in Pyomo expressions, where booleans raise and numpy's unsigned integers wrap.
 
-    `name` is the value's key, for the LabelError that a repeated label raises.
+    `name` is the value's key, for the LabelError that a repeated label raises. With `booleans`, those are kept:
+    as whole numbers, a mask would select other entries.
     """
     kind = type(value)
     if kind in _IMMUTABLE:
         return value
     if kind is np.ndarray:
-        return value.astype(np.int64) if value.dtype.kind in "bui" else value.copy()
+        return value.astype(np.int64) if value.dtype.kind in ("ui" if booleans else "bui") else value.copy()
     if kind is dict or isinstance(value, Mapping):
-        return {key: item if type(item) in _IMMUTABLE else plain(item, key) for key, item in value.items()}
+        return {key: item if type(item) in _IMMUTABLE else plain(item, key, booleans) for key, item in value.items()}
     if isinstance(value, bool | np.bool_):
-        return int(value)
+        return value if booleans else int(value)
     if isinstance(value, np.generic):
         return value.item()
     if kind in (list, tuple, set, frozenset):
-        return kind(map(plain, value))
+        return kind([item if type(item) in _IMMUTABLE else plain(item, None, booleans) for item in value])
     if is_pandas(value) and value.ndim == 1:  # a pandas Series is a dict by index, not an array
         entries = SeriesDict(plain(by_label(value, name)))
         entries.series = value.copy()

@@ -102,7 +102,7 @@ class Sampler(Source):
         try:
             for _ in range(n - len(rows)):
                 stop.checkpoint()
-                rows.append(plain(self.function(rng)))  # a copy, for the sampler may reuse its buffer
+                rows.append(plain(self.function(rng), booleans=True))  # a copy: the sampler may reuse its buffer
         except LabelError as error:
             raise ScenarioError(f"Scenario {len(rows)} {error}") from None
         except Exception as error:
@@ -280,7 +280,7 @@ def _copied(scenarios: Iterable[Any], names: list[str] | None) -> Rows:
     rows: list[Any] = []
     try:
         for scenario in scenarios:
-            rows.append(plain(scenario))
+            rows.append(plain(scenario, booleans=True))
     except LabelError as error:
         named = names if names and len(rows) < len(names) else None
         raise Rows(rows, names=named).error(len(rows), str(error)) from None

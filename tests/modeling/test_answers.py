@@ -116,6 +116,22 @@ def test_a_rule_is_applied_to_the_block_that_it_fills():
     assert (m.now.buy.value, m.extra.buy.value, m.dual[m.extra.meet]) == (10, 20, 3)
 
 
+def test_a_rule_is_applied_inside_the_model_that_is_its_first_stage():
+    def rule(block, first, demand):
+        block.buy = pyo.Var(bounds=(0, None))
+        block.meet = pyo.Constraint(expr=first.buy + block.buy >= demand)
+        block.cost = pyo.Objective(expr=1.5 * block.buy)
+
+    m = pyo.ConcreteModel()
+    m.buy = pyo.Var(bounds=(0, None))
+    m.cost = pyo.Objective(expr=m.buy)
+    result = so.solve(so.Problem(m, rule, [10, 30]))
+    m.later = pyo.Block()
+    rule(m.later, m, 30)
+    result.apply_to(m, 1)
+    assert (m.buy.value, m.later.buy.value, m.dual[m.later.meet]) == (10, 20, 1.5)
+
+
 def test_the_wrong_model_is_refused_or_warned_of():
     result = so.solve(so.Problem.from_function(shop, ["order"], [{"demand": 5}, {"demand": 9}]))
     with pytest.raises(so.StochoptError, match='no first-stage variable "order"'):

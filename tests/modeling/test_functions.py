@@ -322,3 +322,91 @@ def test_a_scalar_param_with_only_a_default_has_that_value(default, recwarn):
     problem = so.Problem.from_model(m, [m.order], [{"demand": 6}, {}])
     assert pyo.value(m.extra) == 4  # which stores the default, and is no change
     assert so.solve(problem).objective == pytest.approx(40) and not recwarn
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        [{"peak": np.array([False, True, True]), "shut": np.False_}],
+        [{"peak": [False, True, True], "shut": np.False_}],
+        lambda rng: {"peak": rng.random(3) < [0, 1, 1], "shut": np.False_},
+        so.Batch(lambda rng, n: {"peak": rng.random((n, 3)) < [0, 1, 1], "shut": np.zeros(n, dtype=bool)}),
+    ],
+)
+def test_booleans_reach_the_function_as_booleans(source):
+    def build(scenario):
+        return shop({"demand": np.array([1, 10, 30])[scenario["peak"]].sum() * int(~scenario["shut"])})
+
+    assert so.solve(so.Problem.from_function(build, ["order"], source), 2, seed=1).decision == {"order": 40}
+
+
+@pytest.mark.parametrize("sites", [[1, 2], [(1, "a"), (2, "b]")], list(pd.date_range("2030", periods=2))])
+@pytest.mark.parametrize("name", ["site[*].size", "site[:].size[*]", "si*[*].size"])
+def test_a_wildcard_stays_within_its_index(sites, name):
+    def build(_):
+        m = pyo.ConcreteModel()
+        m.site = pyo.Block(sites)
+        for site in m.site.values():
+            site.size, site.shed = pyo.Var([1, 2]), pyo.Block([1])
+            site.shed[1].size = pyo.Var([1])
+        return m
+
+    decision = so.solve(so.Problem.from_function(build, [name], [0])).decision
+    if name.startswith("site"):
+        assert list(decision) == [size.name for site in build(0).site.values() for size in site.size.values()]
+    else:  # outside brackets, it matches any part of a name
+        assert len(decision) == 6
+
+
+@pytest.mark.parametrize("product", [False, True])
+def test_a_first_stage_variable_that_one_scenario_fixes_keeps_its_cost(product):
+    def build(demand):
+        m = shop({"demand": demand})
+        m.open = pyo.Var(within=pyo.Binary)
+        m.open.fix(1)
+        m.room = pyo.Constraint(expr=(m.open * m.order if product else m.order) <= 15 * m.open)
+        m.cost.set_value(m.cost.expr + 3 * m.open)
+        if demand == 30:
+            m.order.fix(12)
+        return m
+
+    result = so.solve(so.Problem.from_function(build, ["order", "open"], [10, 20, 30]))
+    assert result.objective == pytest.approx(2 * 12 + 3 + 5 * (8 + 18) / 3)
+    assert product or result.first_stage_cost == pytest.approx(2 * 12 + 3)
+    result.apply_to(m := build(30), 2)
+    assert m.order.fixed and m.open.fixed and m.rush.value == pytest.approx(18)
+
+
+def test_a_rare_draw_with_another_first_stage_cost_is_counted_and_reported():
+    def build(price):
+        m = shop({"demand": 50})
+        m.cost.set_value(price * m.order + 5 * m.rush)
+        return m
+
+    problem = so.Problem.from_function(build, ["order"], lambda rng: 200 if rng.random() < 0.002 else 2)
+    with pytest.warns(so.StochoptWarning, match='cost of "order" was the same in the first draws'):
+        result = so.solve(problem, 3000, seed=1)
+    rare = result.recourse_to_frame().query("recourse_cost > 0").probability.sum()
+    assert rare > 0 and result.objective == pytest.approx(50 * (2 + 198 * rare))
+
+
+def test_a_sampler_of_known_names_uses_the_models_that_were_read():
+    rng, demands = np.random.default_rng(1), []
+
+    def noisy(name):
+        demands.append(int(rng.integers(100)))
+        return creator(f"scen{demands[-1]}")
+
+    names = [f"day{i}" for i in range(40)]
+    problem = so.Problem.from_scenario_creator(noisy, names).with_scenarios(lambda rng: names[rng.integers(40)])
+    result = so.solve(problem, 100, seed=1)
+    drawn = sorted(demands[names.index(result.recourse(i).data)] for i in range(100))
+    assert len(demands) == 40 and drawn[59] <= result.decision["order"] <= drawn[60]
+
+
+def test_probabilities_inside_the_scenarios_are_not_ignored_in_silence(recwarn):
+    rows = [{"demand": 10, "probability": 0.9}, {"demand": 30, "probability": 0.1}]
+    assert so.solve(so.Problem.from_function(shop, ["order"], so.Scenarios(rows, [0.9, 0.1]))).decision == {"order": 10}
+    assert not recwarn
+    with pytest.warns(so.StochoptWarning, match="equally likely"):
+        so.Problem.from_function(shop, ["order"], rows)

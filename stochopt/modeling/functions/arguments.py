@@ -6,11 +6,13 @@ import pickle
 from collections.abc import Hashable
 from typing import Any
 
-from stochopt.scenarios.draws import Draws, Rows, SeriesDict, plain
+from stochopt.scenarios.draws import Columns, Draws, Rows, SeriesDict, plain
 
 
 def as_given(draws: Draws, i: int, example: Any) -> Any:
-    """A copy of scenario i, with a pandas Series wherever it had one, or where the source's `example` has one."""
+    """A copy of scenario i with its booleans, and a pandas Series wherever it or the source's `example` has one."""
+    if isinstance(draws, Columns):
+        return draws.scenario(i, booleans=True)
     return _with_series(draws.rows[i], example) if isinstance(draws, Rows) else draws.scenario(i)
 
 
@@ -24,7 +26,7 @@ def _with_series(value: Any, example: Any) -> Any:
         return {key: _with_series(item, like.get(key)) for key, item in value.items()}
     if type(value) in (list, tuple):
         return type(value)(_with_series(item, None) for item in value)
-    return plain(value)
+    return plain(value, booleans=True)
 
 
 def digest(scenario: Any) -> Hashable:

@@ -20,7 +20,10 @@ _SIDES = ("lower", "upper")
 
 
 class FirstStage:
-    """What some scenarios all say of the first-stage variables. `complete` means that there are no other scenarios."""
+    """The rows, bounds and costs on the first-stage variables that these models share.
+
+    `complete` means that they are a whole list, and not only a sampler's first draws.
+    """
 
     def __init__(self, reference: Reference, models: Callable[[], Iterator[Linear]], complete: bool) -> None:
         base, n = reference.linear, reference.shared
@@ -36,7 +39,7 @@ class FirstStage:
             binary = integer & (lower >= 0) & (upper <= 1)
             lower = np.where(self._varying[0], np.where(binary, 0.0, -math.inf), lower)
             upper = np.where(self._varying[1], np.where(binary, 1.0, math.inf), upper)
-        with PauseGC():  # so many small objects would set it off again and again
+        with PauseGC():  # so many small objects would trigger the garbage collector again and again
             self._equations = _cost_equations(reference, common)
         costs = (np.append(cost[:n], offset) for cost, offset, _ in map(self.substituted, models()))
         cost = next(costs)
@@ -47,9 +50,13 @@ class FirstStage:
         self._written = replace(early, cost=cost[:n], offset=float(cost[n]), lower=lower, upper=upper, integer=integer)
         self.linear = validated_stage(self._written)
         self._warned = False
+        self._watch_costs = not complete
 
     def substituted(self, model: Linear) -> tuple[Floats, float, dict[str, float]]:
-        """The costs and the constant without the cost variables, and the multiple of each equation that went out."""
+        """The objective's costs and constant, with each cost variable replaced by what its equation says that it is.
+
+        The third result is, by row, the multiple of that equation which was subtracted from the objective.
+        """
         cost, offset = model.cost.copy(), model.offset
         multiples: dict[str, float] = {}
         if not self._equations[0]:
@@ -71,8 +78,10 @@ class FirstStage:
         """What a scenario's model says beyond the first stage. Its own bounds on those variables become rows."""
         first, n = self.linear, self.linear.width
         early = same_rows(model, first)
-        self._check(model, early, label)
         cost, offset, _ = self.substituted(model)
+        self._check(model, early, label)
+        if self._watch_costs:
+            self._check_costs(cost[:n], label)
         cost[:n] -= first.cost
         rest = selected(model, np.arange(model.width), np.flatnonzero(~early))
         own = np.array([model.lower[:n], model.upper[:n]])
@@ -113,6 +122,17 @@ class FirstStage:
             f"{label}. A decision must suit every scenario, so both versions are enforced, which may understate EVPI. "
             "With a list of scenarios, each would have only its own."
         )
+
+    def _check_costs(self, cost: Floats, label: str) -> None:
+        """Totals are right however a cost is split between the stages, but declared slopes depend on the split."""
+        first = self.linear
+        for j in np.flatnonzero((first.cost != 0) & (cost != first.cost))[:1]:
+            self._watch_costs = False
+            warn(
+                f'The cost of "{first.names[j]}" was the same in the first draws, and so is part of the first stage, '
+                f"but it differs in {label}. Only the difference counts as recourse. Total costs are right, and any "
+                "slopes that you declare must be those of that recourse."
+            )
 
 
 def _cost_equations(reference: Reference, common: Bools) -> tuple[list[str], list[str]]:

@@ -1,9 +1,11 @@
 """A model that a function builds for each scenario."""
 
 import copy
+import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from stochopt.program.linear import Ints, Linear
 from stochopt.program.twostage import Program
 from stochopt.program.validate import validated
 from stochopt.scenarios.draws import Draws, Rows
+from stochopt.scenarios.parameters import PROBABILITY
 from stochopt.scenarios.sample import Sample
 from stochopt.scenarios.seeds import Stream, generator
 from stochopt.scenarios.sources import Scenarios, Source
@@ -41,11 +44,12 @@ class FunctionModel:
         self._kept = dict(known or {})
         self._recent: dict[Hashable, Whole] = {}
         self._recent_bytes = 0
-        listed = isinstance(source, Scenarios)
-        pilot = generator(0, Stream.PILOT)
-        draws = source.draws if isinstance(source, Scenarios) else source.draw(pilot, _MOST_PILOTS)
+        listed, draws = isinstance(source, Scenarios), _list_or_pilot(source)
         reader.example = draws.rows[0] if isinstance(draws, Rows) else None
-        draws = draws if listed else self._affordable(draws)
+        if isinstance(source, Scenarios):
+            _warn_of_unused_probabilities(source)
+        else:
+            draws = self._affordable(draws)
         self._draws, self._keys = draws, self._identify(draws)
         self._kept |= self._read(draws, self._keys)
         wholes = [self._kept[key] for key in dict.fromkeys(self._keys)]
@@ -55,13 +59,14 @@ class FunctionModel:
                 stop.checkpoint()
                 yield reader.linear(whole)
 
-        # Where the models were known, the reader's reference need not be one of these.
+        # The reader's reference may be a scenario of an earlier source, which has no say in this first stage.
         self._stage = FirstStage(reader.reference._replace(linear=next(models())), models, listed)
         self.first = self._stage.linear
-        # A sampler's function is checked whenever it is needed again.
+        # With a sampler, _require_unchanged notices a change instead, before any new draw is built.
         self._fingerprint = fingerprint(reader.build) if listed else None
 
     def _affordable(self, draws: Draws) -> Draws:
+        """As many of the pilot draws as the size of the first one's model allows."""
         one = draws.take(np.zeros(1, dtype=int))
         self._kept |= self._read(one, self._identify(one))
         count = _PILOT_ENTRIES // (len(self.reader.reference.linear.entries) + 1)
@@ -75,16 +80,13 @@ class FunctionModel:
     def for_source(self, source: Source) -> "FunctionModel":
         """Other scenarios may agree on another first stage, so they are read as a new problem's are."""
         reader = copy.copy(self.reader)
-        if not isinstance(source, Scenarios):
-            del reader.reference
-            return FunctionModel(reader, source)
-        known = reader.reads_once and all(key in self._kept for key in self._identify(source.draws))
-        if not known:
-            del reader.reference
-        model = FunctionModel(reader, source, self._kept if known else None)
-        if known:
+        if reader.reads_once and all(key in self._kept for key in self._identify(_list_or_pilot(source))):
+            model = FunctionModel(reader, source, self._kept)
             model._fingerprint = self._fingerprint
-        if len(set(model.probabilities)) > 1 and np.ptp(source.probabilities) == 0:
+        else:
+            del reader.reference
+            model = FunctionModel(reader, source)
+        if isinstance(source, Scenarios) and len(set(model.probabilities)) > 1 and np.ptp(source.probabilities) == 0:
             warn(
                 "These scenarios count as equally likely, though the creator gives them different probabilities. "
                 "To weigh them, give so.Scenarios(names, probabilities)."
@@ -183,6 +185,23 @@ class FunctionModel:
                 "was made. If its other data have changed, make the Problem again. If it draws random numbers, take "
                 "them from the scenario."
             )
+
+
+def _list_or_pilot(source: Source) -> Draws:
+    return source.draws if isinstance(source, Scenarios) else source.draw(generator(0, Stream.PILOT), _MOST_PILOTS)
+
+
+def _warn_of_unused_probabilities(source: Scenarios) -> None:
+    """A function ignores the keys that it does not need, so nothing else would show this slip."""
+    rows = source.draws.rows if isinstance(source.draws, Rows) else ()
+    stated: list[Any] = [row.get(PROBABILITY) if isinstance(row, dict) else None for row in rows]
+    if not stated or not all(isinstance(each, Real) for each in stated) or np.ptp(source.probabilities):
+        return
+    if len(set(stated)) > 1 and math.isclose(sum(stated), 1, rel_tol=1e-3):
+        warn(
+            f'These scenarios count as equally likely, though each has a "{PROBABILITY}". '
+            "To weigh them, give so.Scenarios(scenarios, probabilities)."
+        )
 
 
 def _first_places(keys: list[Hashable]) -> dict[Hashable, int]:

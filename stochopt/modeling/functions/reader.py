@@ -14,7 +14,7 @@ from stochopt.modeling.functions.arguments import as_given
 from stochopt.modeling.functions.differences import Packed, pack, unpack
 from stochopt.modeling.names import Names
 from stochopt.modeling.numeric import read_numbers
-from stochopt.modeling.selection import first_stage_keys
+from stochopt.modeling.selection import first_stage_keys, first_stage_variables
 from stochopt.program.linear import Linear
 from stochopt.scenarios.draws import Draws
 
@@ -35,10 +35,10 @@ class Whole(NamedTuple):
 
 
 class Reference(NamedTuple):
-    """The first model that was read. The others follow its order of rows and columns, the first stage's leading."""
+    """The first model that was read. The others' rows and columns are put in its order."""
 
     linear: Linear
-    shared: int
+    shared: int  # the number of first-stage variables, which are the first columns
     cost_variables: list[str] | None
     maximise: bool
     label: str
@@ -91,9 +91,10 @@ class Reader:
         try:
             found = contents(model, f"{self.role}'s result")
             root = self.root(model)
-            linear, keys = read_numbers(found, self.names)
+            variables = first_stage_variables(found, root.variables, self.names)
+            linear, keys = read_numbers(found, self.names, variables)
             column = dict(zip(keys, range(len(keys)), strict=True))
-            shared = [column[key] for key in first_stage_keys(found, column, root.variables, self.names)]
+            shared = [column[key] for key in first_stage_keys(variables, column)]
             _require_distinct_names(linear)
         except StochoptError as error:
             raise ModelError(f"In {label}: {error}") from error
