@@ -160,7 +160,8 @@ def _conclude(run: Session, options: Options, samples: list[Sample], attempts: l
         solved = transformed(solved, options.transformations) if solution.status == "unbounded" else solved
         return replace(result, explanation=explain(solution.status, solved, run.instance.model, sample.draws, run.pool))
     if solution.x is None:
-        return replace(result, explanation=_cut_short())
+        why = f"No decision was found. {_why_stalled(program, solution)}" if solution.stalled else _cut_short()
+        return replace(result, explanation=why)
     alphas = [alpha_of(each.solution.lower, each.solution.upper) for each in attempts]
     spread = solution.upper - solution.lower
     return replace(

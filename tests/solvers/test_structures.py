@@ -1,21 +1,27 @@
 """Each cut, transformation and heuristic, forced to run on small problems and compared with SCIP."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import stochopt as so
-from stochopt.program.transforms.implied_rows import ImpliedRows
+from stochopt import stop
+from stochopt.program.derived import single_stage
+from stochopt.program.linear import Linear
+from stochopt.program.transforms.implied_rows import ImpliedRows, capacity_terms
 from stochopt.program.transforms.tenders import Tenders
 from stochopt.solvers.backends.highs import Highs
 from stochopt.solvers.methods.lshaped.budget import Budget
 from stochopt.solvers.methods.lshaped.local_search import LocalSearch
+from stochopt.solvers.minimise import minimise
 from stochopt.solvers.recourse.split import SplitOracle
 from stochopt.solvers.recourse.table import RecourseTable
 from tests import random_problems as rp
 from tests import structured_problems as sp
 from tests.random_problems import agree
-from tests.support import demands, newsvendor
+from tests.support import blocks, demands, newsvendor
 
 LSHAPED = "stochopt.solvers.methods.lshaped"
 
@@ -127,3 +133,54 @@ def test_a_basis_for_each_scenario_keeps_the_optimum(monkeypatch, calls_of):
         spec = rp.make(seed, "mixed", "real", count=8)
         agree(spec, decompose(spec), rp.by_scip(spec))
     assert len(restored) > 50
+
+
+def test_tenders_take_coefficients_from_the_scenarios_and_not_the_params_defaults():
+    for seed in range(8):
+        spec = sp.wide(seed, count=2)
+        unused = spec.scenarios[0] | {"T": spec.scenarios[0]["T"] + 1}
+        spec = replace(spec, scenarios=[unused, *spec.scenarios], p=np.append(0, spec.p), varying=[*spec.varying, "T"])
+        agree(spec, decompose(spec), rp.by_scip(replace(spec, scenarios=spec.scenarios[1:], p=spec.p[1:])))
+
+
+def test_local_search_copes_with_no_first_stage(monkeypatch):
+    monkeypatch.setattr(Budget, "available", True)
+    linear = replace(Linear.free(1), cost=np.ones(1), integer=np.ones(1, bool)).with_rows(np.full((1, 1), 2.0), 3, 9)
+    assert minimise(single_stage(linear), 0.0, "lshaped").upper == 2
+
+
+def test_a_search_that_gives_up_does_not_call_an_unbounded_problem_infeasible(monkeypatch):
+    monkeypatch.setattr(f"{LSHAPED}.tenders.tree.TenderTree.search", lambda *_: None)
+    spec = sp.side_by_side(0, "real", "integer", parts=1)
+    scenarios = [each | {"T": 0 * each["T"]} for each in spec.scenarios]
+    spec = replace(spec, c=np.full(3, -5), a=np.zeros(3), x_high=np.full(3, np.inf), scenarios=scenarios)
+    assert rp.by_scip(spec) == -np.inf
+    result = decompose(spec)
+    assert result.status == "no_solution" and 'method="extensive"' in result.explanation
+
+
+def test_deriving_implied_rows_and_tables_obeys_a_stop():
+    spec = sp.capacities(1)
+    programs = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(f"{LSHAPED}.algorithm.strengthened", lambda program: programs.append(program) or program)
+        decompose(spec)
+    with stop.within(0):
+        with pytest.raises(stop.Stopped):
+            ImpliedRows.of(programs[0], capacity_terms(programs[0]))
+        with pytest.raises(stop.Stopped):
+            RecourseTable(programs[0], np.zeros((1, programs[0].recourse.width - len(spec.c))))
+
+
+def test_a_tender_with_no_bound_keeps_its_cell():
+    """The tender x - z can grow at no cost. The relaxation's optimum has no integer recourse."""
+    now, later = blocks()
+    now.x, now.z = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    now.cost = pyo.Objective(expr=now.z)
+    later.demand = pyo.Param(mutable=True)
+    later.y = pyo.Var(within=pyo.Binary)
+    later.enough = pyo.Constraint(expr=2 * later.y >= 1)
+    later.room = pyo.Constraint(expr=later.demand * later.y <= now.x - now.z)
+    later.cost = pyo.Objective(expr=later.y)
+    result = so.solve(so.Problem(now, later, demands([1, 2, 7])), method="lshaped")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from stochopt import stop
 from stochopt.program.linear import Floats, Ints
 from stochopt.program.propagation import Inequalities, given_bounds, implied_bounds
 from stochopt.program.twostage import Change, Program
@@ -17,6 +18,7 @@ from stochopt.program.twostage import Change, Program
 _MOST_SLACKS = 3  # other negative terms in a row. Each is copied into every new row, and weakens it.
 _WORTHWHILE = 0.7  # a term must be under this share of U, or its own row says little that the capacity row does not
 _OWN_BOUNDS_WORK = 2_000_000  # entries in all; up to this, each scenario gets its own u, which is tighter and slower
+_LEAST_WORK = 1000  # entries that a scenario counts as, for a smaller one takes as long
 
 
 class Term(NamedTuple):
@@ -49,7 +51,8 @@ class ImpliedRows:
         cols = recourse.cols[places]
         table = program.dense("entries") if "entries" in program.changes else recourse.entries[None]
         entries = table[:, places] * np.array([term.sign for term in terms])[rows]
-        most = entries[:, starts] * _upper_bounds(program)[:, cols[starts]]
+        with np.errstate(invalid="ignore"):  # 0·inf gives NaN, which leaves the capacity as it is
+            most = entries[:, starts] * _upper_bounds(program)[:, cols[starts]]
         entries = np.array(np.broadcast_to(entries, (len(most), len(places))))
         capacity = -entries[:, starts + 1]
         entries[:, starts + 1] = -np.fmin(most, capacity)
@@ -121,8 +124,9 @@ def _upper_bounds(program: Program) -> Floats:
     """Of the recourse's columns: one row for each scenario if that is affordable, else one."""
 
     def bounds(part: Program) -> Floats:
+        stop.checkpoint()
         return implied_bounds(part, Inequalities.of(part), given_bounds(part))[1]
 
-    if len(program) * len(program.recourse.entries) > _OWN_BOUNDS_WORK:
+    if len(program) * max(len(program.recourse.entries), _LEAST_WORK) > _OWN_BOUNDS_WORK:
         return np.maximum(bounds(program), 0.0)[None]
     return np.maximum([bounds(program.take(slice(k, k + 1))) for k in range(len(program))], 0.0)

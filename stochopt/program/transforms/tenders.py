@@ -32,7 +32,8 @@ class Tenders:
         """The tenders lead the first stage's columns, so that all later ones only shift."""
         first, recourse, count = program.first, program.recourse, len(self.rows)
         link, each = recourse.cols < first.width, np.arange(count)
-        defining = np.hstack([-np.eye(count), recourse.matrix[self.rows][:, : first.width].toarray()])
+        certain = program.scenario(0).matrix  # the skeleton's T may be one that no scenario has
+        defining = np.hstack([-np.eye(count), certain[self.rows][:, : first.width].toarray()])
         later = _led_by(recourse, count)
         later = replace(
             later,

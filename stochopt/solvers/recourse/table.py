@@ -2,11 +2,16 @@
 
 import numpy as np
 
+from stochopt import stop
+from stochopt.errors import TooLargeError
+from stochopt.program import memory
 from stochopt.program.linear import Bools, Floats, Ints
 from stochopt.program.twostage import Program
 
 _MOST_POINTS = 2048  # past this, a lookup takes longer than branch and bound
 _MOST_NUMBERS = 150_000_000  # scenarios times points times rows, which bounds the memory
+_BYTES_A_NUMBER = 24  # while a table is being built
+_SORTED_AT_ONCE = 1000  # scenarios, between looks at the clock
 _FEASIBLE = 1e-7
 
 
@@ -19,26 +24,36 @@ class RecourseTable:
         lower, upper = (program.dense(side)[:, shared:] for side in ("lower", "upper"))
         cost = program.dense("cost")[:, shared:] @ points.T + program.dense("offset")
         for j in range(points.shape[1]) if {"lower", "upper"} & program.changes.keys() else ():
+            stop.checkpoint()
             cost[(points[:, j] < lower[:, j, None]) | (points[:, j] > upper[:, j, None])] = np.inf
         needs = []  # each: the linking columns, their coefficients, and the least that their sum must be
         for i in range(recourse.height):
             mine, linking = own & (recourse.rows == i), ~own & (recourse.rows == i)
             activity = entries[:, mine] @ points[:, recourse.cols[mine] - shared].T
             for sign, field in ((1.0, "row_lower"), (-1.0, "row_upper")):
+                stop.checkpoint()
                 need = sign * (program.dense(field)[:, i, None] - activity)
                 if not linking.any():
                     cost[need > _FEASIBLE] = np.inf
                 elif np.isfinite(need).any():
                     needs.append((recourse.cols[linking], sign * entries[:, linking], need))
-        order = np.argsort(cost, axis=1, kind="stable")
-        self._cost = np.take_along_axis(cost, order, axis=1)
-        self._needs = [(cols, link, np.take_along_axis(need, order, axis=1)) for cols, link, need in needs]
+        for start in range(0, len(cost), _SORTED_AT_ONCE):
+            stop.checkpoint()
+            part = slice(start, start + _SORTED_AT_ONCE)
+            order = np.argsort(cost[part], axis=1, kind="stable")
+            for table in (cost, *(need for _, _, need in needs)):
+                table[part] = np.take_along_axis(table[part], order, axis=1)
+        self._cost, self._needs = cost, needs
 
     @classmethod
     def of(cls, program: Program) -> "RecourseTable | None":
-        """None unless the recourse has few solutions."""
+        """None unless the recourse has few solutions, and the tables of other blocks have left room."""
         points = _solutions(program)
-        if points is None or len(program) * len(points) * (1 + program.recourse.height) > _MOST_NUMBERS:
+        if points is None or (numbers := len(program) * len(points) * (1 + program.recourse.height)) > _MOST_NUMBERS:
+            return None
+        try:
+            memory.require(_BYTES_A_NUMBER * numbers, "A table of the recourse's solutions", "")
+        except TooLargeError:
             return None
         return cls(program, points)
 

@@ -45,9 +45,14 @@ def solve_lshaped(program: Program, state: SearchState, pool: Pool) -> Status | 
     try:
         _solve(program, state, pool)
     except UnboundedRelaxation:
+        if state.x is not None:
+            return "unbounded"
         feasibility = SearchState(0.0)
         _solve(derived.without_costs(program), feasibility, pool)
-        return "infeasible" if feasibility.x is None else "unbounded"
+        if feasibility.x is not None:
+            return "unbounded"
+        if feasibility.lower == math.inf:  # branching on tenders may give up with neither a decision nor a proof
+            return "infeasible"
     return None
 
 

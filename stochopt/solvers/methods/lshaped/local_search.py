@@ -73,7 +73,7 @@ class LocalSearch:
             steps = np.zeros((len(columns), len(x)))
             steps[np.arange(len(columns)), columns] = sign
             sides.append(steps[np.argsort(self._values(x + steps), kind="stable")[:_SWAPPED]])
-        swaps = (sides[0][:, None] + sides[1]).reshape(-1, len(x))
+        swaps = (sides[0][:, None] + sides[1]).reshape(len(sides[0]) * len(sides[1]), len(x))
         points = x + np.vstack([*sides, swaps[swaps.any(axis=1)]])
         activity = (first.matrix @ points.T).T
         points = points[((activity >= first.row_lower - 1e-9) & (activity <= first.row_upper + 1e-9)).all(axis=1)]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stochopt import stop
 from stochopt.parallel.pool import Pool
 from stochopt.program import derived
 from stochopt.program.linear import Floats, Linear
@@ -20,6 +21,7 @@ class TenderBlock:
     of which it is never better. The costs of the first stage's own columns are left out."""
 
     def __init__(self, block: Program, pool: Pool) -> None:
+        stop.checkpoint()
         self.matrix, boxed = _over_boxes(block)
         self.program = boxed = derived.merged(boxed)
         count = len(self.matrix)
@@ -48,7 +50,7 @@ class TenderBlock:
         corners = np.concatenate([np.where(self.helps, 0.0, tenders), np.where(self.harms, 0.0, tenders)])
         if self._table is None or (box := self._table.range_around(corners, _BESIDE)) is None:
             return None
-        cost = self.program.total(corners, self._table.costs(corners, _BESIDE))
+        cost = self._expected(self._table.costs(corners, _BESIDE))
         return cost, box[0].reshape(2, -1).max(axis=0), box[1].reshape(2, -1).min(axis=0)
 
     def _solve(self, corners: Floats, gap: float) -> Bracket:
@@ -61,7 +63,11 @@ class TenderBlock:
             if not (costs.lower == math.inf).any():
                 self._oracle.solve_mips(corners, costs, with_open_gap(costs, gap), gap)
             least, most = costs.lower, costs.upper
-        return Bracket(self.program.total(corners, least), self.program.total(corners, most))
+        return Bracket(self._expected(least), self._expected(most))
+
+    def _expected(self, costs: Floats) -> float:
+        # The corners cost nothing, and must stay out of the sum: they may be infinite.
+        return self.program.total(np.zeros(self.program.first.width), costs)
 
 
 def _over_boxes(block: Program) -> tuple[Floats, Program]:
