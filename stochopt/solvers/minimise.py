@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochopt import stop
+from stochopt.errors import SolverError
 from stochopt.parallel.pool import Pool
 from stochopt.program.linear import Floats
 from stochopt.program.transforms import Transformation
@@ -20,6 +21,7 @@ from stochopt.solvers.recourse.pricing import Pricer
 from stochopt.solvers.state import IncumbentCallback, ProgressCallback, SearchState, Solution
 
 _PRICING_SHARE = 0.03  # of a time limit: more prices slower recourse, and leaves less for the search
+_PRICING_GRACE = 0.25  # seconds that pricing gets even once time is up, which is plenty for most recourse LPs
 _ANY_GAP = 1e15  # an absolute gap that a MIP's first solution meets
 _MARGIN = 1e-9  # the absolute gap that counts as closed, in the conditioned program's unit of cost
 
@@ -80,7 +82,7 @@ def require_memory(program: Program, method: str, scenarios: int) -> None:
 
 
 def _search(program: Program, method: str, state: SearchState, pool: Pool, start: Floats | None) -> Solution:
-    def price(x: Floats | None) -> None:
+    def price(x: Floats | None, pool: Pool) -> None:
         with suppress(stop.Stopped):
             if x is not None:
                 pricer = Pricer(RecourseOracle(program, pool), state)
@@ -91,12 +93,17 @@ def _search(program: Program, method: str, state: SearchState, pool: Pool, start
                     pricer.solve_mips(x, costs, unsolved, _ANY_GAP)
                 pricer.price(x, costs)
 
-    price(start)
+    price(start, pool)
     # An incumbent's recourse MIPs may have been solved only roughly, so some time is kept to find its true cost.
     seconds = stop.current().seconds_left * (1 - _PRICING_SHARE * program.integer_recourse)
     with stop.within(seconds):
-        race = Race(methods_to_run(program, method), program, state, pool)
+        methods = methods_to_run(program, method)
+        race = Race(methods, program, state, pool)
         race.run()
-    if not race.status and not state.converged and program.integer_recourse:
-        price(state.x)
+    unpriced = program.integer_recourse or (state.finder in methods and not methods[state.finder].prices_incumbents)
+    if not race.status and not state.converged and unpriced:
+        late = stop.current().seconds_left < _PRICING_GRACE
+        # If this fails, the incumbent's cost so far is still an upper bound.
+        with stop.obeying(stop.Stop(_PRICING_GRACE) if late else stop.current()), suppress(SolverError):
+            price(state.x, Pool() if late else pool)
     return replace(state.solution(race.winner, race.status), stalled=race.stalled)

@@ -16,7 +16,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from stochopt import stop
-from stochopt.errors import SolverError, StochoptError, TooLargeError
+from stochopt.errors import SolverError, TooLargeError
 from stochopt.parallel.pool import Pool
 from stochopt.program.twostage import Program
 from stochopt.solvers import backends
@@ -29,7 +29,9 @@ PATIENCE = 1.0
 _TICK = 0.05  # seconds in a turn: shorter shares more evenly, and switches more often
 _IDLE_WEIGHT = 0.07  # of a method that shows no progress, beside 1 for one that does: it caps what a rival can cost
 _LEAST_TRIAL = 5.0  # seconds of its own that a method stays in favour after it finds an incumbent
+_RIVAL_ROOM = 3  # a rival starts only with this many times its memory free, for the others are growing too
 _GRACE = 0.1  # seconds to wait for a stopped rival, which otherwise ends by itself at its next checkpoint
+_SURVIVABLE = (SolverError, TooLargeError, MemoryError)  # these end one method, and the others go on
 
 
 @dataclass(eq=False)
@@ -40,6 +42,7 @@ class _Runner:
     thread: threading.Thread | None = None
     started: bool = False
     finished: bool = False
+    has_pool: bool = False  # whether it took over the workers from the leader
     failure: BaseException | None = None
     used: float = 0.0  # seconds of turns
     credit: float = 0.0  # seconds that it is owed
@@ -47,7 +50,10 @@ class _Runner:
 
 
 class Race:
-    """`methods` has the preferred one first. After `run`, `winner` names the one that ended the search or led it."""
+    """The first of the `methods` is the leader, and the others are its rivals.
+
+    After `run`, `winner` names the one that ended the search or has the best bound.
+    """
 
     def __init__(self, methods: Mapping[str, Method], program: Program, state: SearchState, pool: Pool) -> None:
         self._runners = [_Runner(name, method) for name, method in methods.items()]
@@ -71,15 +77,20 @@ class Race:
                 pass
         finally:
             self._end()
-            for thread in (supervisor, *(runner.thread for runner in self._runners)):
-                if thread is not None and thread.is_alive():
-                    thread.join(_GRACE)
+            if supervisor.is_alive():
+                supervisor.join(_GRACE)
+            for runner in self._runners:
+                if runner.thread is not None and runner.thread.is_alive():
+                    # The pool runs one job at a time, so the caller must get it back idle.
+                    runner.thread.join(None if runner.has_pool else _GRACE)
         self._conclude()
 
     def _work(self, runner: _Runner, pool: Pool) -> None:
         state, token = self._state, working_method.set(runner.name)
         try:
             with stop.obeying(self._limit), stop.taking_turns(runner.turn):
+                if runner is not self._leader:
+                    runner.method.require_memory(self._program, _RIVAL_ROOM * len(self._program))
                 status = runner.method.solve(self._program, state, pool)
             state.check(status)
             # A gap that is only rounding would keep another method long, and stay open all the same.
@@ -89,7 +100,7 @@ class Race:
                 self._end()
         except stop.Stopped:
             pass
-        except (SolverError, TooLargeError) as error:
+        except _SURVIVABLE as error:
             runner.failure = error
             if isinstance(error, SolverError):
                 state.withdraw_bound()
@@ -101,8 +112,9 @@ class Race:
 
     def _work_as_rival(self, runner: _Runner) -> None:
         try:
+            runner.has_pool = self._leader.finished and runner.method.parallel
             with backends.session():
-                self._work(runner, self._pool if self._leader.finished and runner.method.parallel else Pool())
+                self._work(runner, self._pool if runner.has_pool else Pool())
         except BaseException as error:  # for the calling thread to raise
             runner.failure = error
             self._end()
@@ -117,7 +129,7 @@ class Race:
     def _conclude(self) -> None:
         provers = [runner for runner in self._runners if runner.method.proves]
         for runner in self._runners:
-            if runner.failure is not None and not isinstance(runner.failure, StochoptError):
+            if runner.failure is not None and not isinstance(runner.failure, _SURVIVABLE):
                 raise runner.failure
         if all(runner.failure for runner in provers) and provers[0].failure:
             raise provers[0].failure
@@ -132,7 +144,7 @@ class Race:
         upper = self._state.upper
         try:
             with _quick_switching():
-                while not self._over.wait(_TICK) and not self._limit.due and not self._agreed():
+                while not self._over.wait(_TICK) and not self._limit.due and not self._bounds_meet():
                     now = time.monotonic()
                     if all(runner.finished for runner in self._runners if runner.method.proves):
                         self.stalled = not self._limit.due
@@ -143,7 +155,7 @@ class Race:
         finally:
             self._end()
 
-    def _agreed(self) -> bool:
+    def _bounds_meet(self) -> bool:
         """Whether one method's bound meets another's incumbent, which neither may notice by itself."""
         state = self._state
         rivals = any(runner.started for runner in self._runners[1:])

@@ -4,12 +4,14 @@ import threading
 import time
 from dataclasses import replace
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import stochopt as so
 from stochopt import stop
-from stochopt.solvers.methods import AUXILIARY, METHODS
+from stochopt.errors import OptionError, TooLargeError
+from stochopt.solvers.methods import AUXILIARY, METHODS, lshaped
 from stochopt.solvers.methods.method import Method
 from tests import random_problems as rp
 from tests import structured_problems as sp
@@ -86,3 +88,45 @@ def test_at_a_limit_the_start_has_its_own_cost(monkeypatch):
     problem = newsvendor(demands([1.5, 4.5]), now_within=pyo.NonNegativeReals)
     result = so.solve(problem, start={"order": 2}, time_limit=1, workers=1)
     assert (result.status, result.decision, result.objective) == ("feasible", {"order": 2}, 2 + 3 * 3 / 2)
+
+
+def fail_with(error):
+    def solve(*_):
+        raise error
+
+    return Method(solve)
+
+
+def test_a_rival_that_runs_out_of_memory_leaves_the_others_to_finish(monkeypatch):
+    only(monkeypatch)
+    monkeypatch.setitem(METHODS, "greedy", fail_with(MemoryError()))
+    monkeypatch.setitem(METHODS, "late", replace(lshaped.METHOD, is_preferred=lambda *_: False, warm_up=lambda _: 0.1))
+    assert so.solve(newsvendor(demands(range(5))), workers=1).status == "optimal"
+
+
+def test_a_users_error_in_another_thread_reaches_the_caller(monkeypatch):
+    only(monkeypatch)
+    monkeypatch.setitem(METHODS, "broken", fail_with(OptionError("no such folder")))
+    with pytest.raises(OptionError, match="no such folder"):
+        so.solve(newsvendor(demands(range(5))), workers=1)
+
+
+def test_a_rival_does_not_start_unless_there_is_memory_to_spare(monkeypatch):
+    def room_for_one(program, scenarios):
+        if scenarios > len(program):
+            raise TooLargeError("no room")
+
+    only(monkeypatch, "extensive")
+    monkeypatch.setitem(METHODS, "extensive", replace(METHODS["extensive"], require_memory=room_for_one))
+    assert so.solve(newsvendor(demands(range(5))), workers=1, time_limit=0.3).status == "no_solution"
+
+
+def test_at_a_limit_continuous_recourse_is_priced_too(monkeypatch):
+    def overprice(program, state, pool):
+        state.update_incumbent(np.full(1, 2.0), 1e6)
+        get_nowhere(program, state, pool)
+
+    monkeypatch.setitem(METHODS, "extensive", replace(METHODS["extensive"], solve=overprice))
+    problem = newsvendor(demands([1.5, 4.5]), later_within=pyo.NonNegativeReals)
+    result = so.solve(problem, method="extensive", time_limit=0.3, workers=1)
+    assert (result.decision, result.objective) == ({"order": 2}, 2 + 3 * 2.5 / 2)

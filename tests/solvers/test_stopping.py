@@ -49,7 +49,14 @@ def test_a_solver_that_does_not_listen_is_left_behind(monkeypatch):
     import threading
 
     release, run = threading.Event(), Highs._run
-    monkeypatch.setattr(Highs, "_run", lambda self: (run(self), release.wait(120))[0])
+
+    def deaf(self):
+        outcome = run(self)
+        if threading.current_thread() is not threading.main_thread():
+            release.wait(120)
+        return outcome
+
+    monkeypatch.setattr(Highs, "_run", deaf)
     try:
         result = so.solve(hard_problem(3), method="extensive", time_limit=2)
     finally:

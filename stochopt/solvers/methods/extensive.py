@@ -71,10 +71,11 @@ def _warm_up(program: Program) -> float:
     return len(program) * len(program.recourse.entries) / _ENTRIES_A_SECOND
 
 
-METHOD = Method(solve_extensive, require_memory=require_memory, warm_up=_warm_up)
+METHOD = Method(solve_extensive, require_memory=require_memory, warm_up=_warm_up, prices_incumbents=False)
 # Either of the simplex and the interior point method can be ten times faster, and an LP's shape does not tell which.
-INTERIOR_POINT = Method(
-    partial(solve_extensive, interior=True),
+INTERIOR_POINT = replace(
+    METHOD,
+    solve=partial(solve_extensive, interior=True),
     applies=lambda program: not program.recourse.integer.any(),
     warm_up=lambda program: max(_warm_up(program), _SIMPLEX_SECONDS),
     shows_progress=False,

@@ -23,4 +23,5 @@ class Method:
     parallel: bool = False  # whether it keeps the pool's workers busy
     proves: bool = True  # False for a heuristic, which finds incumbents and no bounds
     shows_progress: bool = True  # False if it has neither a bound nor an incumbent until it ends
+    prices_incumbents: bool = True  # False if their cost may be that of a recourse which is feasible but not optimal
     variant_of: str | None = None  # the method that a result names in its place
