@@ -24,6 +24,7 @@ from stochopt.solvers.gaps import Bracket
 from stochopt.solvers.recourse.evaluator import Evaluator
 
 _DEFAULT_SAMPLES = 2000  # four times the draws halve the interval, and take four times as long
+_FEWEST_HELD_OUT = 5  # fewer scenarios say too little of their own spread
 _REPLICATIONS = 20  # of a stratified sample, whose draws are not independent within one
 
 
@@ -71,8 +72,11 @@ def evaluate(
         difference = statistics.signed(Estimate(found.mean, low.low, high.high), sign)
         notes.append(_open_gap("the other decision", [_mean(parts, side, confidence) for side in rival], sign))
     basis: Basis = "exact" if exact else "fresh draws"
-    if isinstance(run.instance.source, Scenarios):
-        basis = basis_of_list(run.instance.source, run.provenance(), decision)
+    long_run = None
+    if isinstance(source := run.instance.source, Scenarios):
+        basis = basis_of_list(source, run.provenance(), decision)
+        if exact and basis == "held out":
+            long_run = _long_run(source, weights, (least[0], costs[0]), confidence)
     evaluation = Evaluation(
         decision=named(first, x),
         mean=mean.mean,
@@ -92,6 +96,7 @@ def evaluate(
         seed=None if exact else seed,
         explanation=" ".join(filter(None, notes)) or None,
         basis=basis,
+        long_run=long_run and statistics.signed(long_run, sign),
     )
     return run.stamped(evaluation)
 
@@ -120,6 +125,15 @@ def _mean(parts: list[Sample], costs: list[Floats], confidence: float) -> Estima
     if parts[0].size is None:
         return statistics.estimate(costs[0], None, parts[0].program.weights)
     return statistics.estimate(costs[0], confidence, parts[0].counts.astype(float))
+
+
+def _long_run(rows: Scenarios, weights: Floats, bounds: Iterable[Floats], confidence: float) -> Estimate | None:
+    """Student's interval from a list taken as a sample. Scenarios with unequal probabilities are no such sample."""
+    if len(rows) < _FEWEST_HELD_OUT or np.ptp(rows.probabilities) > 1e-12:
+        return None
+    counts = np.round(weights * len(rows))  # equal scenarios were solved once
+    found = statistics.enclosing(*(statistics.estimate(costs, confidence, counts) for costs in bounds))
+    return found if 0 < found.high - found.low < math.inf else None
 
 
 def _caveat(parts: list[Sample], costs: list[Floats], mean: Estimate) -> str | None:

@@ -14,17 +14,19 @@ from stochopt.results.analysis import Certificate, Comparison, Evaluation, Infor
 from stochopt.results.result import Result
 
 _FEWEST_MOMENTS, _SHORTEST_SOLVE = 3, 1.0  # a quicker solve, in steps or in seconds, has no story to chart
+_LEGEND_CHARACTERS = 54  # that fit in one line, with about six for each mark
 _BLUE, _PALE, _ORANGE, _GREY = "#2a6fbb", "#cfe0f5", "#c8570f", "#444444"
 _AMOUNTS = FuncFormatter(lambda value, _: amount(round(float(value), 12), 10))
 
 
-def _axes(x: str, y: str, height: float = 3.0) -> Any:
-    axes = Figure(figsize=(6, height), layout="constrained").subplots()
+def _axes(x: str, y: str, height: float = 2.7) -> Any:
+    # Narrow, for the text shrinks with the chart and must still be legible on a phone.
+    axes = Figure(figsize=(4.4, height), layout="constrained").subplots()
     axes.set(xlabel=x, ylabel=y)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", color="#e6e6e6")
     axes.set_axisbelow(True)
-    axes.locator_params(axis="x", nbins=5)  # long numbers need the room
+    axes.locator_params(axis="x", nbins=4)  # long numbers need the room
     axes.xaxis.set_major_formatter(_AMOUNTS)
     if y:
         axes.yaxis.set_major_formatter(_AMOUNTS)
@@ -33,7 +35,10 @@ def _axes(x: str, y: str, height: float = 3.0) -> Any:
 
 def _svg(axes: Any, name: str) -> str:
     if entries := {label: mark for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)}:
-        axes.legend(entries.values(), entries, frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+        across = len(entries) if sum(len(label) + 6 for label in entries) <= _LEGEND_CHARACTERS else 1
+        axes.figure.legend(
+            entries.values(), entries, frameon=False, loc="outside upper left", ncols=across, columnspacing=1
+        )
     stream = io.StringIO()
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
         axes.figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
@@ -93,7 +98,7 @@ def quality_by_size(found: Comparison) -> str | None:
     axes.vlines(places, least, most, color=_GREY, lw=1, label="all trials")
     axes.bar(places, upper - lower, 0.35, lower, color=_PALE, edgecolor=_BLUE, label="middle half", zorder=2)
     axes.plot(places, median, "_", color=_BLUE, markersize=22, markeredgewidth=2.5, label="median", zorder=3)
-    axes.set_xticks(range(len(rows)), [f"{row.samples:,}" for row in rows], rotation=45 * (len(rows) > 8))
+    axes.set_xticks(range(len(rows)), [f"{row.samples:,}" for row in rows], rotation=45 * (len(rows) > 5))
     axes.set_xlim(-0.6, len(rows) - 0.4)
     if ratios:
         axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -110,7 +115,7 @@ def gains(found: Information) -> str | None:
     ]
     if not any(value for _, value, _ in shown):
         return None
-    axes = _axes(f"Gain in expected {noun(found.maximise)}", "", height=2.1)
+    axes = _axes(f"Gain in expected {noun(found.maximise)}", "", height=1.9)
     axes.grid(False)
     axes.set_yticks(range(len(shown)), [name for name, *_ in shown])
     for place, (_, value, (low, high)) in enumerate(shown):

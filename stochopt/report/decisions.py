@@ -44,9 +44,8 @@ def _counted(decision: Mapping[str, float]) -> str:
         elif set(used) == {1}:
             parts.append(f"{name} is 1 for {len(used):,} of {len(entries):,}")
         else:
-            parts.append(
-                f"{name} totals {amount(sum(used), _DIGITS)} over {len(used):,} of its {len(entries):,} entries"
-            )
+            some = f"{len(used):,} of " * (len(used) < len(entries))
+            parts.append(f"{name} totals {amount(sum(used), _DIGITS)} over {some}its {len(entries):,} entries")
     return "; ".join(parts)
 
 

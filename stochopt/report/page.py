@@ -83,11 +83,15 @@ def _findings(record: Any, summary: Summary, outcomes: Evaluation | None) -> lis
         sections.append(
             Section("Quality against sample size", None, charts.quality_by_size(record), (), summary.tables)
         )
-    if decision := getattr(record, "decision", None):
-        sections.append(Section("The decision", tables=decisions.tables(decision)))
+    costs = list(map(_outcomes, filter(None, [getattr(record, "holdout", None), outcomes])))
     if isinstance(record, Evaluation) and (chart := charts.distribution(record)):
-        sections.append(Section(f"How the {words.noun(record.maximise)} varies", chart=chart))
-    return [*sections, *map(_outcomes, filter(None, [getattr(record, "holdout", None), outcomes]))]
+        costs.append(Section(f"How the {words.noun(record.maximise)} varies", chart=chart))
+    if not (decision := getattr(record, "decision", None)):
+        return [*sections, *costs]
+    plan = Section("The decision", tables=decisions.tables(decision))
+    # Screens of numbers would bury the costs.
+    long = sum(len(table.rows) for table in plan.tables) > _FOLDED_ROWS
+    return [*sections, *costs, plan] if long else [*sections, plan, *costs]
 
 
 def _outcomes(found: Evaluation) -> Section:

@@ -1,7 +1,7 @@
 """What evaluate, certify, compare and value_of_information return. Costs are in the user's sense."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from stochopt.results.record import Estimate, Record
@@ -33,6 +33,8 @@ class Evaluation(Record):
     seed: int | None
     explanation: str | None
     basis: Basis | None = None  # None in a file of format version 1
+    # For a held-out list: the mean of the distribution behind it, if its scenarios are independent draws from that.
+    long_run: Estimate | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,7 +54,8 @@ class Certificate(Record):
     sampling: str
     seed: int
     explanation: str | None
-    decision: Mapping[str, float] | None = None  # None in a file of format version 1
+    # None in a file of format version 1. A dict has no hash, and a Certificate has one.
+    decision: Mapping[str, float] | None = field(default=None, hash=False)
 
 
 @dataclass(frozen=True)

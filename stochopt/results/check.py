@@ -38,8 +38,8 @@ class Check(Record):
     lipschitz_constant: float | None  # a Λ that the model's structure proves
     samples: int | None  # None: the whole explicit list
     seed: int | None
-    # Those that the model's structure proves, as (low, high) in the user's sense.
-    slopes: Mapping[str, tuple[float, float]] = field(default_factory=Frozen)
+    # Those that the model's structure proves, as (low, high) in the user's sense. A dict has no hash.
+    slopes: Mapping[str, tuple[float, float]] = field(default_factory=Frozen, hash=False)
     slope_finding: Finding | None = None  # with the declared ones; None in a file of format version 1
     advice: str | None = None  # the strongest statement to ask for, other than the guarantee
 

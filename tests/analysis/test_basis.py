@@ -3,6 +3,7 @@
 import sys
 
 import pytest
+from scipy import stats
 
 import stochopt as so
 from stochopt.cli.main import run
@@ -30,6 +31,27 @@ def test_an_evaluation_knows_whether_its_scenarios_chose_the_decision(judged, ba
     for samples in (None, 20):
         found = so.evaluate(problem.with_scenarios(judged), so.solve(problem, samples, workers=1), samples, workers=1)
         assert found.basis == basis and basis in " ".join(str(found).split())
+
+
+def test_a_held_out_mean_has_students_interval_where_the_list_is_a_sample(tmp_path):
+    problem, values = newsvendor(days([10, 20, 30])), [12, 35, 35, 18, 41, 27]
+    result = so.solve(problem, workers=1)
+    costs = [so.evaluate(problem.with_scenarios(days([d])), result, workers=1).mean for d in values]
+    found = so.evaluate(problem.with_scenarios(days(values, first=9)), result, workers=1)
+    interval = stats.ttest_1samp(costs, 0).confidence_interval(0.95)
+    assert (found.long_run.low, found.long_run.high) == pytest.approx(interval)
+    assert found.low == found.high and "independent" in str(found)
+    found.save(tmp_path / "found.json")
+    assert so.Evaluation.load(tmp_path / "found.json") == found
+    weighted = so.Scenarios([{"demand": d} for d in values], [0.5, *[0.1] * 5])
+    for other in (weighted, days(values[:3], first=9), days([10, 20, 30] * 2)):
+        assert so.evaluate(problem.with_scenarios(other), result, workers=1).long_run is None
+
+
+def test_a_certificate_and_a_check_have_a_hash():
+    problem = newsvendor(days([10, 20, 30]))
+    certificates = {so.certify(problem, {"order": 20}, 5, replications=2, seed=1, workers=1) for _ in range(2)}
+    assert len(certificates) == len({so.check(problem), so.check(problem)}) == 1
 
 
 def test_nothing_is_claimed_of_a_decision_whose_past_is_unknown(tmp_path):

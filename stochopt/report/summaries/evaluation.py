@@ -38,7 +38,13 @@ def mean_and_basis(found: Evaluation) -> str:
         "listed": f"{on} the list of {rows}; if that list chose the decision, this tends to flatter it",
     }
     otherwise = f"on {count(found.samples, 'draw')}" if found.samples else "over every scenario"
-    return f"{mean}, {basis.get(found.basis or '', otherwise)}"
+    text = f"{mean}, {basis.get(found.basis or '', otherwise)}"
+    if (long_run := found.long_run) is None:
+        return text
+    return (
+        f"{text}. If they are independent and typical of the future, the long-run mean is from "
+        f"{words.span(long_run.low, long_run.high)}, with about {percent(found.confidence)} confidence."
+    )
 
 
 def _outcome(found: Evaluation, value: float) -> str:
