@@ -32,6 +32,10 @@ def trace_of(made: object) -> Trace:
     return getattr(made, "_trace", None) or Trace()
 
 
+def set_trace(made: Any, trace: Trace) -> None:
+    made._trace = trace
+
+
 def traced(function: Callable[P, T]) -> Callable[P, T]:
     """For whatever makes a Problem or Scenarios: an `__init__`, a reader, or a method that returns one or several.
 
@@ -53,7 +57,7 @@ def traced(function: Callable[P, T]) -> Callable[P, T]:
             same_data = getattr(made, "scenarios", None) is getattr(parent, "scenarios", None)
             made._trace = Trace(
                 tuple(dict.fromkeys((*before.files, *trace_of(made).files, *files))),
-                (*before.warnings, *warnings),
+                tuple(dict.fromkeys((*before.warnings, *trace_of(made).warnings, *warnings))),
                 before.caller or _calling_file(),
                 before.later_warnings if same_data else [],
             )

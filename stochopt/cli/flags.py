@@ -25,8 +25,8 @@ Decision = Annotated[str, Option(help=_DECISION, show_default=False)]
 _TABLE = "A CSV, xlsx or Parquet table that replaces the model's scenarios. Repeat it to join several by scenario."
 Table = Annotated[list[Path] | None, Option("--scenarios", metavar="FILE", help=_TABLE)]
 _COLUMNS = (
-    "Say what a column of the table is: a Param, an entry such as demand[tea], scenario, probability, or None to "
-    "leave it out. Repeat it for each column."
+    "Say what a column of the table is: a Param, an entry such as demand[tea], scenario, probability, index, or None "
+    "to leave it out. Repeat it for each column."
 )
 Columns = Annotated[list[str] | None, Option("--columns", "--column", metavar="HEADING=NAME", help=_COLUMNS)]
 Per = Annotated[

@@ -5,7 +5,6 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -193,8 +192,6 @@ class Independent(Marginals):
 class Scenarios(Source):
     """An explicit list of scenarios, equally likely unless `probabilities` are given, in order or by name."""
 
-    rematch: Callable[[Parameters], "Scenarios"] | None = None  # reads their table again, against a model
-
     @traced
     def __init__(
         self,
@@ -223,14 +220,6 @@ class Scenarios(Source):
         which = range(len(self))[i]
         return self.draws.scenario(which) if isinstance(which, int) else [self[k] for k in which]
 
-    def matched(self, parameters: Parameters | None) -> "Scenarios":
-        return self if self.rematch is None or parameters is None else self._rematched(parameters)
-
-    @traced
-    def _rematched(self, parameters: Parameters) -> "Scenarios":
-        assert self.rematch is not None
-        return self.rematch(parameters)
-
     @traced
     def split(self, share: float, *, seed: int | None = None) -> tuple["Scenarios", "Scenarios"]:
         """Two lists, to solve on and to test on. The second has the last `share` of the scenarios.
@@ -243,14 +232,7 @@ class Scenarios(Source):
             raise OptionError("One scenario cannot be split. Give at least two.")
         order = np.arange(len(self)) if seed is None else generator(settle(seed), Stream.SPLIT).permutation(len(self))
         held = min(max(math.floor(float(share) * len(self) + 0.5), 1), len(self) - 1)
-        parts = self._part(np.sort(order[:-held])), self._part(np.sort(order[-held:]))
-        for k, part in enumerate(parts if self.rematch else ()):
-            # A model may group the table's rows into other scenarios, which are then split in the same way.
-            part.rematch = partial(self._matched_part, share, seed, k)
-        return parts
-
-    def _matched_part(self, share: float, seed: int | None, k: int, parameters: Parameters) -> "Scenarios":
-        return self.matched(parameters).split(share, seed=seed)[k]
+        return self._part(np.sort(order[:-held])), self._part(np.sort(order[-held:]))
 
     def _part(self, rows: Ints) -> "Scenarios":
         probabilities = self.probabilities[rows]

@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 import pytest
 
 import stochopt as so
+from stochopt.tracing import trace_of
 from tests.support import blocks, example
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -92,6 +93,7 @@ def advised(source, params=SHOP):
         "date,variable,value|2025-03-03,tea,18|2025-03-04,tea,26|2025-03-03,jam,4|2025-03-04,jam,7",
         "id,param,index,value|a,Demand (kg),tea,18|a,Demand (kg),jam,4|b,demand (kg),tea,26|b,demand (kg),jam,7",
         "weather,product,demand|dry,tea,18|dry,jam,4|wet,tea,26|wet,jam,7",
+        "FY,tea,jam|2019,18,4|2021,26,7",
     ],
 )
 def test_forms_that_need_no_option(text):
@@ -208,6 +210,8 @@ def test_a_faulty_tidy_table_is_refused(rows, message):
         "date,tea,jam,tea (forecast)|2025-03-03,18,4,0|2025-03-04,26,7,3",
         "date,tea,jam,price|2025-03-03,18,4,low|2025-03-04,26,7,high",
         "day,store,product,demand|1,n,tea,18|1,n,jam,4|1,s,tea,26|1,s,jam,7",
+        "run,product,demand|1,tea,18|1,jam,4|2,tea,26|2,jam,7",
+        "date,tea,jam,demnd|2025-03-03,18,4,22|2025-03-04,26,7,33",
         "day,product,Sales|1,tea,18|1,jam,4|2,tea,26|2,jam,7",
         "day,product,demand|1,tea,18|1,jam,4|1,coffee,9|2,tea,26|2,jam,7|2,coffee,9",
         "day,product,demand|1,Tee,18|1,Konfitüre,4|2,Tee,26|2,Konfitüre,7",
@@ -347,15 +351,94 @@ def test_parquet(change):
         so.read_scenarios("t.parquet")
 
 
-def test_with_no_model_a_column_that_is_mapped_to_itself_is_no_index():
-    text = save("id,size,demand|a,1,5|a,2,6|b,1,7|b,2,9")
-    assert so.read_scenarios(text)[1] == {"demand": {1: 7, 2: 9}}
-    with pytest.warns(so.StochoptWarning, match="Each row"):
-        assert so.read_scenarios(text, columns={"size": "size"})[1] == {"size": 2, "demand": 6}
+def test_with_no_params_each_row_is_a_scenario_unless_an_index_is_given():
+    path = save("date,hour,demand|2025-03-03,1,5|2025-03-03,2,6|2025-03-04,1,7|2025-03-04,2,9")
+    scenarios = so.read_scenarios(path)  # a model may still group the rows, so there is no warning yet
+    with pytest.warns(so.StochoptWarning) as seen:
+        assert len(scenarios) == 4
+    assert (scenarios[1], scenarios.draws.names[1]) == ({"hour": 2, "demand": 6}, "2025-03-03")
+    rows, tidy = map(ast.literal_eval, re.findall(r"columns=(\{.*?\})", str(seen[-1].message)))
+    assert list(so.read_scenarios(path, columns=tidy)) == [{"demand": {1: 5, 2: 6}}, {"demand": {1: 7, 2: 9}}]
+    assert list(matched(so.read_scenarios(path, columns=tidy), {"demand": [[1, 2]]}))[1] == {"demand": {1: 7, 2: 9}}
+    with pytest.warns(so.StochoptWarning, match="Each row was read"):
+        assert list(so.read_scenarios(path, columns=rows)) == list(scenarios)
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "first"),
+    [
+        ("week,demand|1,5|2,9", None, {"week": 1, "demand": 5}),
+        ("month,day,demand|May,Mon,5|Jun,Tue,9", ["Mon", "Tue"], {"demand": 5}),
+        ("draw,demand|10.0,5|25.0,9", None, {"draw": 10, "demand": 5}),
+        ("d[tea] (kg)|5|9", None, {"d[tea] (kg)": 5}),
+        ("a,b,Total demand|1,2,3|4,6,10", None, {"a": 1, "b": 2, "Total demand": 3}),
+        ("Demand (kg),Price|demand,price|1,2|3,4", None, {"demand": 1, "price": 2}),
+        ("Date,Product,Demand|2025-03-03,tea,18|2025-03-03,jam,4", ["2025-03-03"] * 2, {"Demand": 18}),
+    ],
+)
+def test_a_rule_gets_the_table_as_it_is_written(text, names, first):
+    with warnings.catch_warnings(action="ignore"):
+        scenarios = so.read_scenarios(save(text))
+        assert (len(scenarios), scenarios.draws.names, scenarios[0]) == (2, names, first)
+
+
+def test_a_result_carries_only_the_warnings_that_the_match_upholds():
+    with pytest.warns(so.StochoptWarning, match="unless a Param has that name"):
+        scenarios = so.read_scenarios(save("id,price|7,1|9,2"))
+    assert not trace_of(matched(scenarios, {"id": [], "price": []})).warnings
+    with pytest.warns(so.StochoptWarning, match="left out") as seen:
+        found = matched(so.read_scenarios(save("date,price,mood|2025-03-03,1,calm")))
+    assert trace_of(found).warnings == (str(seen[0].message),) and len(seen) == 1
+    assert [file.name for file in trace_of(found).files] == ["t.csv"]
+
+
+def test_a_column_may_name_the_params_under_any_heading():
+    params = {"fee": [GOODS], "demand": [GOODS]}
+    cells = enumerate(itertools.product((1, 2), GOODS, params))
+    text = "week,item,Metric,Value|" + "|".join(f"{week},{item},{name},{k}" for k, (week, item, name) in cells)
+    assert read(text, params)[1] == {"fee": {"tea": 4, "jam": 6}, "demand": {"tea": 5, "jam": 7}}
+    with pytest.raises(so.StochoptError, match='"Metric" names Params'):
+        read("week,Metric,tea,jam|1,fee,1,2|1,demand,3,4|2,fee,5,6|2,demand,7,9", params)
+
+
+def test_leading_zeros_do_not_count():
+    assert read("week,site,d|1,01,5|1,02,6", {"d": [[1, 2]]})[0] == {"d": {1: 5, 2: 6}}
+    assert read("week,site,d|1,1,5|1,2,6", {"d": [["001", "002"]]})[0] == {"d": {"001": 5, "002": 6}}
+    assert read("d[1],d[01]|5,6", {"d": [["01", "1"]]})[0] == {"d": {"1": 5, "01": 6}}
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("Zeit,load", "0{}.03.2025 {:02}:00"), ("date,hour,load", "2025-03-0{},{}")]
+)
+def test_a_time_series_is_told_to_give_per(header, row):
+    rows = (f"{row.format(day, hour)},{day * hour}" for day in (1, 2) for hour in range(24))
+    message, scenarios = advised(save("|".join([header, *rows])), {"load": [range(1, 25)]})
+    assert message.endswith('per="day"')
+    assert scenarios[1] == {"load": {hour + 1: 2 * hour for hour in range(24)}}
+
+
+def test_a_time_series_with_a_column_for_each_site_is_told_to_give_per():
+    rows = (f"2025-03-01 {hour:02}:00,{hour},7" for hour in range(24))
+    _, scenarios = advised(save("|".join(["time,north,south", *rows])), {"load": [STORES, range(24)]})
+    assert (len(scenarios), scenarios[0]["load"]["north", 5]) == (1, 5)
+
+
+@pytest.mark.parametrize("heading", ["demand", "demnd"])
+def test_a_column_that_lacks_its_index_is_not_sent_to_one_entry(heading):
+    with pytest.raises(so.StochoptError, match=r"add a column for the index\.$"):
+        read(f"{heading}|1|5")
+
+
+def test_a_sheet_that_was_never_filled_in_is_reported():
+    demand = [["day", *GOODS], [1, 18, 4], [2, 26, 7]]
+    assert list(matched(so.read_scenarios(workbook(About=[["From the till"], ["By", "Sales"]], D=demand)))) == DEMANDS
+    with pytest.warns(so.StochoptWarning, match='"Price" has headings and no numbers'):
+        so.read_scenarios(workbook(Demand=demand, Price=[["day", "price"]]))
 
 
 def test_a_split_model_and_a_rule_take_a_tidy_table():
-    table = so.read_scenarios(save("Date,Product,Demand (kg)|3 Mar,tea,18|3 Mar,jam,4|4 Mar,tea,26|4 Mar,jam,7"))
+    path = save("Date,Product,Demand (kg)|3 Mar,tea,18|3 Mar,jam,4|4 Mar,tea,26|4 Mar,jam,7")
+    table, tidy = so.read_scenarios(path), so.read_scenarios(path, columns={"Product": "index"})
 
     def build(demand=None):
         m = pyo.ConcreteModel()
@@ -366,7 +449,7 @@ def test_a_split_model_and_a_rule_take_a_tidy_table():
         return m
 
     model = build()
-    rebuilt = so.Problem.from_function(lambda scenario: build(scenario["demand"]), ["stock"], table, workers=1)
+    rebuilt = so.Problem.from_function(lambda scenario: build(scenario["demand"]), ["stock"], tidy, workers=1)
     for problem in (so.Problem.from_model(model, [model.stock], table), rebuilt):
         assert so.solve(problem).objective == pytest.approx(22 + 0.5 * 1.5 * 11)
 

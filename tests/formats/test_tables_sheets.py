@@ -70,7 +70,7 @@ def test_the_only_visible_sheet_with_a_table_is_read(save):
 @pytest.mark.parametrize("value", [1, "=1+1"])
 def test_several_tables_need_a_choice(save, value):
     path = save(Old=[["a"], [value]], Data=ROWS)
-    with pytest.raises(FormatError, match=r"Old, Data.*sheet=.*--sheet"):
+    with pytest.raises(FormatError, match=r"Old, Data.*sheet="):
         read_scenarios(path)
     assert_clean(read_scenarios(path, sheet="data"))
     with pytest.raises(FormatError, match='Did you mean "Data"'):

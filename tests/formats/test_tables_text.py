@@ -121,7 +121,7 @@ def test_what_is_not_a_number_is_refused(read, text):
     [("a;b\n1.234;5\n", 1.234, 1234), ('a,b\n"1,234",5\n', 1234, 1.234), ("a\n1.234\n", 1.234, 1234)],
 )
 def test_an_ambiguous_number_needs_the_decimal_mark(read, text, point, comma):
-    with pytest.raises(FormatError, match=r'line 2: .*"1.234".*decimal=.*--decimal'):
+    with pytest.raises(FormatError, match=r'line 2: .*"1.234".*decimal='):
         read(text)
     assert read(text, decimal=".")[0]["a"] == point
     assert read(text, decimal=",")[0]["a"] == comma
@@ -138,7 +138,7 @@ def test_a_single_column_may_have_decimal_commas_and_a_title(read):
 
 @pytest.mark.parametrize("data", ["a,спрос\n1,2\n".encode("cp1251"), "é,b\n".encode() + b"\xe9"])
 def test_text_that_is_unlike_cp1252_needs_its_encoding(read, data):
-    with pytest.raises(FormatError, match=r"the byte 0x.*--encoding"):
+    with pytest.raises(FormatError, match=r"the byte 0x.*encoding="):
         read(data)
 
 
@@ -287,7 +287,7 @@ def test_a_faulty_long_table_is_refused(read, rows, message):
     "options", [{"decimal": ";"}, {"sheet": "Data"}, {"encoding": "klingon"}, {"encoding": "hex"}, {"encoding": "gbk"}]
 )
 def test_an_option_that_cannot_apply_is_refused(read, options):
-    with pytest.raises(OptionError, match=f"--{next(iter(options))}"):
+    with pytest.raises(OptionError, match=f"(?<!-){next(iter(options))}"):
         read(CLEAN.encode("utf-8-sig"), **options)
 
 

@@ -59,8 +59,9 @@ def mismatch(
     whole = {name for name in unset if _is_spread(table, catalog, name, roles.indices)}
     per, timed = _period(table, catalog, unset)
     named = {text: own.name for text in texts for own in catalog.targets(text)[:1] if own.named}
-    if per and all(named.get(text) in timed for text in texts):
-        fault = f"{shown(named[texts[0]])} is indexed by time, and the table has a row for each time."
+    in_time = [next((own.name for own in catalog.targets(text) if own.name in timed), "") for text in texts]
+    if per and all(in_time):
+        fault = f"{shown(in_time[0])} is indexed by time, and the table has a row for each time."
         return _error(table, f"{fault} For one scenario a {per}, give", {}, per)
     for text in (text for text in named if table.ticks):
         sizes = " × ".join(f"{len(axis):,}" for axis in catalog.sets[named[text]].axes)
@@ -70,6 +71,14 @@ def mismatch(
             f"{ticks[-1]}, which do not fit the index of {shown(named[text])}, with {sizes} members. "
             "Give a row for each member."
         )
+    for text in texts[:_MOST_COMPARED]:
+        # To offer one of its entries, or another Param, would make a table fit that gives the wrong thing.
+        near = _nearest(catalog, text)
+        if near and near not in whole | timed and len(entries := _free(catalog, near, taken)) > 1:
+            fix = f"Give each entry a column, such as {shown(entries[0])}, or add a column for the index."
+            if not taken:
+                return ScenarioError(f"{table.grid.source}: {_fault(catalog, [text])} {fix}")
+            return _error(table, f"{_fault(catalog, [text])} {fix} To leave it out, give", {text: None})
     offers = {name: [name] if name in whole or name in timed else _free(catalog, name, taken) for name in catalog.sets}
     partly = [name for name in catalog.sets if name not in unset]
     described = _descriptions(table, roles, strays) if taken or len(texts) > 1 else {}
@@ -78,6 +87,15 @@ def mismatch(
     mapping = {**dict.fromkeys(texts), **described, **paired}
     per = per if timed & set(mapping.values()) else None
     return _error(table, f"{_fault(catalog, texts)} {_lead(mapping)}", mapping, per)
+
+
+def _nearest(catalog: Catalog, text: str) -> str | None:
+    """The Param that a heading names, or misspells, with no index."""
+    if targets := catalog.targets(text):
+        return targets[0].name if targets[0].named and not targets[0].parts else None
+    names = {name.casefold(): name for name in islice(catalog.sets, _MOST_OFFERS)}
+    close = difflib.get_close_matches(text.casefold(), names, n=1, cutoff=0.8) if text.isalpha() else []
+    return names[close[0]] if close else None
 
 
 def _error(table: Table, text: str, mapping: Mapping[str, str | None], per: str | None = None) -> ScenarioError:
@@ -120,6 +138,8 @@ def _stray_labels(
                 offers = {name: [index_text(member) for text, member in axis.items() if text not in seen]}
                 mapping = _paired(unknown, offers, [name], len(seen) == len(unknown))
                 return _error(table, f"{fault} {_lead(mapping)}", mapping)
+            if per := _period(table, catalog, [name])[0]:  # as with hours from 0, where the model's run from 1
+                return _error(table, f"{fault} To match the times of each {per} to it in order, give", {}, per)
             return ScenarioError(f"{table.grid.source}: {fault} Give the model's own labels, or delete those rows.")
     entries = listing(shown(entry_name(name, parts)) for parts in indices)
     return ScenarioError(f"{table.grid.source}: it gives {entries}, which the model does not have. Delete those rows.")
@@ -135,8 +155,11 @@ def _period(table: Table, catalog: Catalog, names: list[str]) -> tuple[str | Non
     for per in () if table.grid.options.per else PERIODS:
         with suppress(FormatError):
             series = cut(table.afresh(), per)
-            fitter = Fitter(series, catalog, [*range(len(series.headings))])
-            feeds = (feed for name in names for feed in fitter.feeds([Target(name, named=False)]) if not feed.doubt)
+            readings = [catalog.targets(text) for text in series.headings]
+            fitter = Fitter(series, catalog, [j for j, own in enumerate(readings) if j in series.ticks or not own])
+            targets = [Target(name, named=False) for name in names]
+            targets += [target for own in readings for target in own if target.name in names]
+            feeds = (feed for feed in fitter.feeds(targets) if not feed.doubt)
             if timed := {feed.name for feed in feeds if series.ticks.keys() & feed.columns}:
                 return per, timed
     return None, set()

@@ -1,7 +1,7 @@
 """A model's Params and their indices, looked up by the words that people write for them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,9 +10,9 @@ from stochopt.formats.tables.grid import label
 from stochopt.formats.tables.headings import Part
 from stochopt.scenarios.indices import find, index_text, with_standard_times
 from stochopt.scenarios.labels import parts_of
-from stochopt.scenarios.parameters import Parameter, Parameters, readings
+from stochopt.scenarios.parameters import Entry, Parameter, Parameters, readings
 
-_WHOLE = re.compile(r"(?<![^,])(-?\d+)\.0{1,2}(?![^,])")
+_WHOLE = re.compile(r"(?<![^,])(-?)0*(\d+)(?:\.0{1,2})?(?![^,])")
 _AGGREGATED = re.compile(r"^(?:sum|average|summe|mittelwert|somme|suma) (?:of|von|de) ", re.IGNORECASE)
 
 
@@ -26,9 +26,9 @@ class Target(NamedTuple):
 
 
 def folded(index: Any) -> str:
-    """One text for the spellings of an index or a member: 3 and 3.0, "Tea" and "tea", a date and its midnight."""
+    """One text for the spellings of an index or a member: 3, 03 and 3.0; "Tea" and "tea"; a date and its midnight."""
     text = ",".join(map(index_text, parts_of(index)))
-    return label(with_standard_times(_WHOLE.sub(r"\1", text))).casefold()
+    return label(with_standard_times(_WHOLE.sub(r"\1\2", text))).casefold()
 
 
 class IndexSet:
@@ -89,6 +89,15 @@ class Catalog:
     def has_member(self, text: str) -> bool:
         member = folded(text)
         return any(member in axis for each in self._distinct for axis in each.axes)
+
+    def entry(self, name: str, index: Any) -> Entry | None:
+        """The model's own name and index, where only their spelling may differ."""
+        names = [] if self.refusal(name) else self._names(name)
+        found = self.sets[names[0]].find(() if index is None else parts_of(index)) if len(names) == 1 else []
+        return (names[0], found[0]) if found else None
+
+    def are_params(self, texts: Iterable[str]) -> bool:
+        return all(any(target.named for target in self.targets(text)) for text in texts)
 
     def refusal(self, text: str) -> str | None:
         """Why scenarios cannot set the component that a heading names, if the model says."""

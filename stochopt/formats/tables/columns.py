@@ -16,8 +16,7 @@ def value_columns(table: Table, roles: Roles, catalog: Catalog | None, joined: b
     if headings.word(table.headings[0]) in ("parameter", "param") and table.is_text(0):
         fix = 'Give each Param a column instead, or use the columns "scenario", "parameter" and "value".'
         raise table.error(-1, 0, f'puts the Params in rows, and no column is headed "value". {fix}')
-    if roles.guess:
-        table.remark(-1, roles.scenario[0], roles.guess)
+    table.grid.remarks += roles.remarks
     no_params = catalog is not None or joined
     return [j for j in roles.rest if j in roles.feeds or not _is_aside(table, j, no_params)]
 

@@ -26,6 +26,7 @@ class Contents:
     values: dict[Key, Floats]
     probabilities: Floats | None
     timed: bool = False  # each index ends with a position within the day or the week
+    provisional: bool = False  # a model may well group the rows otherwise
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())) if self.probabilities is None else self.probabilities)

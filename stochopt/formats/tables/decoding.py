@@ -5,6 +5,7 @@ import re
 
 from stochopt.errors import FormatError, OptionError
 from stochopt.formats.tables.grid import shown
+from stochopt.formats.tables.options import ReadOptions
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -27,28 +28,29 @@ _ASCII = bytes(range(128))
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str]:
+def decode(data: bytes, source: str, options: ReadOptions) -> tuple[str, str]:
     """The text, and a warning if its encoding is a guess."""
     for start, what, fix in _OTHER_FORMATS:
         if re.match(start, data[:200]):
             raise FormatError(f"{source} is {what}, which cannot be read as a table. {fix}")
-    stated = None if encoding is None else _codec(encoding)
+    encoding, option = options.encoding, options.name("encoding")
+    stated = None if encoding is None else _codec(encoding, option)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if marked and stated and not stated.startswith(marked):
-        raise OptionError(f"{source} is marked as {marked.upper()}, not {encoding}. Leave out encoding (--encoding).")
+        raise OptionError(f"{source} is marked as {marked.upper()}, not {encoding}. Leave out {option}.")
     codec = marked or stated or _unmarked(data[:2000])
     try:
         text = data.decode(codec)
     except UnicodeError as error:
         _refuse_binary(data[:2000].decode(codec, "ignore") if codec.startswith("utf") else "", source)
-        if codec == "utf-8" and not (marked or stated) and (guessed := _as_windows_text(data, source)):
+        if codec == "utf-8" and not (marked or stated) and (guessed := _as_windows_text(data, source, options)):
             return guessed
-        raise _undecodable(data, source, codec, error, bool(marked)) from None
+        raise _undecodable(data, source, codec, error, bool(marked), options) from None
     _refuse_binary(text[:2000], source)
     return text, ""
 
 
-def _as_windows_text(data: bytes, source: str) -> tuple[str, str] | None:
+def _as_windows_text(data: bytes, source: str, options: ReadOptions) -> tuple[str, str] | None:
     """cp1252, in which Excel saves CSV in Western Europe and the Americas. None if the bytes are unlike it."""
     try:
         text = data.decode("cp1252")
@@ -60,17 +62,17 @@ def _as_windows_text(data: bytes, source: str) -> tuple[str, str] | None:
     word = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text[max(0, len(data) - len(data.lstrip(_ASCII)) - 20) :])
     return text, (
         f"{source} is not UTF-8, and was read as cp1252, which gives {shown(word[0] if word else '')}. "
-        'If that is wrong, name its encoding, as in encoding="cp1250" (--encoding cp1250).'
+        f"If that is wrong, save it as UTF-8, or name its encoding, as in {options.typed('encoding', 'cp1250')}"
     )
 
 
-def _codec(encoding: str) -> str:
+def _codec(encoding: str, option: str) -> str:
     try:
         b"    ".decode(encoding, "ignore")  # unlike a lookup, this refuses codecs that are not for text
         return codecs.lookup(encoding).name
     except (LookupError, TypeError, ValueError):
         raise OptionError(
-            f'encoding (--encoding) must name a text encoding, such as "utf-8" or "cp1252"; got {encoding!r}.'
+            f'{option} must name a text encoding, such as "utf-8" or "cp1252"; got {encoding!r}.'
         ) from None
 
 
@@ -87,9 +89,11 @@ def _refuse_binary(head: str, source: str) -> None:
         raise FormatError(f"{source} is a binary file, not a table. {_SAVE}")
 
 
-def _undecodable(data: bytes, source: str, codec: str, error: UnicodeError, marked: bool) -> FormatError:
+def _undecodable(
+    data: bytes, source: str, codec: str, error: UnicodeError, marked: bool, options: ReadOptions
+) -> FormatError:
     if not isinstance(error, UnicodeDecodeError):
-        return FormatError(f"{source} is not {codec} text. Give its own encoding (--encoding).")
+        return FormatError(f"{source} is not {codec} text. Give its own {options.name('encoding')}.")
     line = len(re.findall(r"\r\n?|\n", data[: error.start].decode(codec, "replace"))) + 1
     fault = f"{source}, line {line}: the byte 0x{data[error.start]:02X} is not {codec.upper()} text."
     if marked:
@@ -97,6 +101,6 @@ def _undecodable(data: bytes, source: str, codec: str, error: UnicodeError, mark
     near = data[max(error.start - 12, 0) : error.start + 12].decode("cp1252", "replace")
     return FormatError(
         f"{fault} Save the file as UTF-8, or name its encoding: for Western European Windows, "
-        f'encoding="cp1252" (--encoding cp1252), which reads {shown(near)} there. '
+        f"{options.typed('encoding', 'cp1252')}, which reads {shown(near)} there. "
         "Others are cp1250, cp1251, gbk, cp932 and mac-roman."
     )

@@ -9,12 +9,13 @@ import numpy as np
 
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.catalog import Catalog, IndexSet, Target, folded
-from stochopt.formats.tables.grid import label, shown
+from stochopt.formats.tables.grid import Cell, label, shown
 from stochopt.formats.tables.periods import members_by_tick
 from stochopt.formats.tables.table import Table
 
 K = TypeVar("K", bound=Hashable)
 
+_SPARE_LABELS = 500
 _TIE = 1e-6  # among equal fits, columns go to the dimensions from left to right
 
 
@@ -44,7 +45,7 @@ class Fitter:
 
     def __init__(self, table: Table, catalog: Catalog, columns: Sequence[int]) -> None:
         self._table, self._catalog, self._columns = table, catalog, columns
-        self._labels: dict[int, set[str]] = {}
+        self._cells: dict[int, list[Cell]] = {}
         self._scores: dict[tuple[IndexSet, int], list[float]] = {}
 
     def feeds(self, targets: Sequence[Target]) -> list[Feed]:
@@ -94,12 +95,14 @@ class Fitter:
         if j in table.ticks:
             timely = headings.is_period(own.axis_name(a)) or own.axis_name(a).casefold() in ("t", "h")
             return (0.5 + 0.2 * timely + 0.1 * _is_numbered(axis)) * bool(self._along(own, a, j).members)
-        if j not in self._labels:
-            self._labels[j] = {folded(label(cell)) for cell in set(table.columns[j])} - {""}
-        labels, heading = self._labels[j], headings.word(table.headings[j])
+        if j not in self._cells:
+            self._cells[j] = [cell for cell in dict.fromkeys(table.columns[j]) if cell != ""]
+        # Far more labels than members show by themselves that the column is something else, such as the dates.
+        cells, heading = self._cells[j], headings.word(table.headings[j])
+        labels = {folded(label(cell)) for cell in cells[: _SPARE_LABELS + 2 * len(axis)]}
         common, naming = len(labels & axis.keys()), headings.is_naming(table.headings[j])
         if not common:  # words that repeat are the likely place of an index that is spelt otherwise
-            return 0.05 * (not naming and 1 < len(labels) < len(table) and table.is_text(j))
+            return 0.05 * (not naming and 1 < len(cells) < len(table) and table.is_text(j))
         if 2 * common < len(labels) and not table.is_text(j):
             return 0.0
         alike = bool(heading) and heading.rstrip("s") == headings.word(own.axis_name(a)).rstrip("s")

@@ -32,7 +32,10 @@ def gather(table: Table, roles: Roles, values: list[int], catalog: Catalog | Non
     if not roles.grouped:
         return _by_row(table, roles, values)
     if not roles.scenario:
-        raise table.grid.error('a scenario has several rows, so a "scenario" column must name them.', table.top)
+        spare = [j for j in roles.rest if table.headings[j] and j not in (*roles.feeds, *roles.indices)]
+        fix = f" If that is {table.title(spare[0])}, give " if spare else ""
+        fix += table.grid.options.spelt({table.key(j): "scenario" for j in spare[:1]} or None)
+        raise table.grid.error(f'a scenario has several rows, so a "scenario" column must name them.{fix}', table.top)
     names, scenario, rows = _arrange(table, roles)
     numbers = read_values(table, [j for j in (*values, roles.probability) if j is not None], gaps=roles.probability)
     labels = {j: table.labels(j) for j in roles.indices}
@@ -59,7 +62,7 @@ def gather(table: Table, roles: Roles, values: list[int], catalog: Catalog | Non
 
 
 def _by_row(table: Table, roles: Roles, values: list[int]) -> Gathered:
-    feeds = {j: (roles.feeds.get(j) or [_as_written(table.headings[j])])[0] for j in values}
+    feeds = {j: (roles.feeds.get(j) or [Feed(*headings.split_key(table.headings[j]))])[0] for j in values}
     keys: dict[Key, int] = {}
     for j, feed in feeds.items():
         key = headings.key_of(feed.name, feed.index)
@@ -74,16 +77,10 @@ def _by_row(table: Table, roles: Roles, values: list[int]) -> Gathered:
     return names, found, list(feeds.values())
 
 
-def _as_written(text: str) -> Feed:
-    """What a heading says with no model to ask. Only after an index is a unit sure to be one."""
-    bare, _ = headings.split_unit(text)
-    return Feed(*headings.split_key(bare if bare.endswith("]") else text))
-
-
 def _column_feed(table: Table, roles: Roles, j: int, scenario: Ints) -> Feed:
     if feeds := roles.feeds.get(j):
         return feeds[0]
-    feed = _as_written(table.headings[j])
+    feed = Feed(*headings.split_key(table.headings[j]))
     weights = headings.word(table.headings[j]) in headings.MAYBE_PROBABILITY
     if weights and len(set(zip(scenario.tolist(), table.columns[j], strict=True))) == scenario.max() + 1:
         return feed
@@ -114,8 +111,8 @@ def _row_feeds(table: Table, roles: Roles, catalog: Catalog | None, rows: Ints) 
             raise ambiguous(table, several)
 
     def feed(text: str, parts: tuple[Any, ...]) -> Feed:
-        own = _as_written(text)
-        return (options[text, parts] or [_along(table, replace(own, index=(*own.index, *parts)), [])])[0]
+        name, own = headings.split_key(text)
+        return (options[text, parts] or [_along(table, Feed(name, (*own, *parts)), [])])[0]
 
     return [(text, feed(text, parts)) for text, parts in written]
 

@@ -10,10 +10,8 @@ Key = tuple[str, Any]  # a Param's name and an index, which is None for a scalar
 # Each list is in order of preference. The "maybe" words are also likely names of Params.
 SCENARIO = ("scenario", "scenarioname", "scenarioid", "scenariono", "scenarionumber", "scenarios", "scen", "szenario")
 DATE = ("date", "datetime", "timestamp", "datum", "fecha")
-MAYBE_SCENARIO = (
-    *("name", "id", "label", "case", "sample", "draw", *DATE, "index", "no", "nr"),
-    "rowlabels",  # a pivot table's
-)
+ROW_LABELS = ("rowlabels", "zeilenbeschriftungen", "étiquettesdelignes", "etiquetasdefila")  # a pivot table's
+MAYBE_SCENARIO = ("name", "id", "label", "case", "sample", "draw", *DATE, "index", "no", "nr", *ROW_LABELS)
 PERIOD = ("time", "day", "week", "month", "quarter", "year", "period")
 PROBABILITY = (
     *("probability", "probabilities", "scenarioprobability", "prob", "probs", "proba"),
@@ -30,7 +28,7 @@ _PART = re.compile(r"""\s*(?:'([^']*)'\s*|"([^"]*)"\s*|[‘“]([^’”]*)[’�
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:\.0)?")  # pandas writes 3.0 in a column that has gaps
 _PERIOD = re.compile(
     r"(?:iso|fiscal|calendar|kalender)?"
-    rf"(?:(?:{'|'.join(PERIOD)}|hour|weekday|woche|monat|jahr|tag|semaine|mois|année|semana|mes|año)s?|wk|yr)"
+    rf"(?:(?:{'|'.join(PERIOD)}|hour|weekday|woche|monat|jahr|tag|semaine|mois|année|semana|mes|año)s?|wk|yr|fy)"
     r"(?:no|nr|num|number|id|ending|starting|start|of(?:day|week|year))?"
 )
 _BRACKETS = str.maketrans("（）", "()")
@@ -87,14 +85,16 @@ def is_unnamed(heading: str) -> bool:
     return not heading or bool(re.fullmatch(r"unnamed: \d+(\.\d+)?", heading, re.IGNORECASE))
 
 
-def likeness(text: str, alone: bool) -> int:
+def likeness(text: str, alone: bool) -> float:
     """How much a text looks like a heading, from 1 to 3."""
     if word(text) in SCENARIO:
         return 1 if alone else 3  # by itself, "Scenarios" is a title
     if word(text) in (*PROBABILITY, "value", "val"):
         return 3
-    text = text if _PARAM.fullmatch(text) else split_unit(text)[0]
-    return 2 + ("[" in text) if _PARAM.fullmatch(text) else 1
+    if _PARAM.fullmatch(text):
+        return 2 + ("[" in text)
+    bare = split_unit(text)[0]  # of a row with units and a row without, the one without names the Params
+    return 1.5 + ("[" in bare) if _PARAM.fullmatch(bare) else 1
 
 
 def split_key(text: str) -> tuple[str, tuple[Part, ...]]:

@@ -12,13 +12,14 @@ from stochopt.formats.tables.table import TOTAL, Table
 
 HEAD = 100  # the header is among this many rows
 
+_EMPTY = "there is nothing in it. Give a header row, and a row for each scenario."
 _NOTE_WORD = re.compile(r"(?:notes?|sources?|comments?|remarks?) ?:|```|\(\d+ rows?\b", re.IGNORECASE)
 _NOTE_SIGN = re.compile(r"[#*]+ ?[^\W\d]")
 
 
-def header_scores(rows: Sequence[Row]) -> dict[int, int]:
+def header_scores(rows: Sequence[Row]) -> dict[int, float]:
     """For each row that could be the header, how well it names the next row that holds values."""
-    scores = {}
+    scores: dict[int, float] = {}
     below: Row = ()
     if (top := _numbered_header(rows[:HEAD])) is not None:
         return {top: 1}
@@ -61,7 +62,7 @@ def find_header(rows: Sequence[Row]) -> int | None:
 
 def find_table(grid: Grid) -> Table:
     if not grid.rows:
-        raise grid.error("there is nothing in it. Give a header row, and a row for each scenario.")
+        raise grid.error(_EMPTY)
     top = 0 if grid.kind == "frame" else _header(grid)
     end = _end(grid, top)
     if end == top + 1:
@@ -69,7 +70,7 @@ def find_table(grid: Grid) -> Table:
     limit_cells(grid.source, (end - top) * max(map(len, islice(grid.rows, top, end))))
     table = table_at(grid, top, end)
     if not table.columns:
-        raise grid.error("there is nothing in it. Give a header row, and a row for each scenario.")
+        raise grid.error(_EMPTY)
     if len(table.columns) == 1 and grid.kind != "frame":
         gaps = (i for i in range(top + 2, end) if grid.lines[i] > grid.lines[i - 1] + 1)
         for i in islice(gaps, 1):

@@ -31,7 +31,7 @@ def load_grids(sources: list[Any], options: ReadOptions) -> list[Grid]:
         if value and not any(grid.kind == kind for grid in grids):
             what = "a workbook" if kind == "sheet" else "a text file"
             raise OptionError(
-                f"{name} (--{name}) applies only to {what}, which {grids[0].source} is not. Leave it out."
+                f"{options.name(name)} applies only to {what}, which {grids[0].source} is not. Leave it out."
             )
     for grid in grids:
         grid.options = options
@@ -47,7 +47,7 @@ def _from_file(path: str, options: ReadOptions) -> list[Grid]:
     if data.startswith(b"PAR1\x15"):
         grid = read_parquet(data, path)
     else:
-        text, remark = decode(data, path, options.encoding)
+        text, remark = decode(data, path, options)
         grid = read_text(text, path, options.decimal)
         grid.remarks += [remark] if remark else []
     grid.title = Path(path).stem

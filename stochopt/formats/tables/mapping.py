@@ -71,7 +71,7 @@ def _with_headings(table: Table, targets: dict[int, str | None]) -> Table:
         if target == "probability":
             headings[j] = target + " (%)" * ("%" in headings[j])
             columns[j] = tuple(map(as_fraction, columns[j]))
-        elif target:
+        elif target and target != "index":
             # Several columns for one Param are its entries.
             entry = shared[target] > 1 and target != "scenario" and not target.endswith("]")
             headings[j] = f"{target}[{headings[j]}]" if entry else target
@@ -80,5 +80,6 @@ def _with_headings(table: Table, targets: dict[int, str | None]) -> Table:
         headings=[headings[j] for j in kept],
         columns=[columns[j] for j in kept],
         positions=[table.positions[j] for j in kept],
-        renamed={table.positions[j]: table.headings[j] for j in targets},
+        renamed={table.positions[j]: table.headings[j] for j, target in targets.items() if target != "index"},
+        indices={table.positions[j] for j, target in targets.items() if target == "index"},
     )

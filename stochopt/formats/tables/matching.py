@@ -1,13 +1,15 @@
 """Put a table's values under the model's own names and indices."""
 
 import re
+from dataclasses import replace
 
 from stochopt.errors import listing
 from stochopt.formats.tables.advice import mismatch
 from stochopt.formats.tables.catalog import Catalog
+from stochopt.formats.tables.contents import Contents
 from stochopt.formats.tables.feeds import Feed
 from stochopt.formats.tables.grid import shown
-from stochopt.formats.tables.headings import Key
+from stochopt.formats.tables.headings import Key, key_of, split_key
 from stochopt.formats.tables.roles import Roles
 from stochopt.formats.tables.summary_words import is_total
 from stochopt.formats.tables.table import Table
@@ -39,6 +41,16 @@ def matched(table: Table, roles: Roles, catalog: Catalog, found: dict[Key, Serie
     if totals:
         table.grid.remark(f"left out as totals, which the model does not have: {listing(totals)}.")
     return entries
+
+
+def as_it_stands(table: Table, contents: Contents, catalog: Catalog) -> Contents | None:
+    """A reading that was made with no model, if it gives only the model's own entries and passes over none."""
+    entries = [catalog.entry(*key) for key in contents.values]
+    values = {entry: column for entry, column in zip(entries, contents.values.values(), strict=True) if entry}
+    others = (text for text in table.headings if key_of(*split_key(text)) not in contents.values)
+    if len(values) < len(entries) or any(map(catalog.targets, others)):
+        return None
+    return replace(contents, values=values)
 
 
 def report_readings(table: Table, feeds: list[Feed]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import label, shown
-from stochopt.formats.tables.spelling import is_number
+from stochopt.formats.tables.spelling import is_date, is_number
 from stochopt.formats.tables.table import Table
 
 
@@ -34,45 +34,64 @@ def group_names(table: Table, free: Sequence[int]) -> list[int]:
     return [j for j in free if table.is_text(j) and headings.word(table.headings[j]) not in headings.NOTES][:1]
 
 
-def row_names(table: Table, free: Sequence[int], no_params: bool) -> tuple[list[int], str]:
+def row_names(table: Table, free: Sequence[int], matched: bool, joined: bool) -> tuple[list[int], str]:
     """Where each row is a scenario: the columns, and a warning if that is a guess.
 
-    With `no_params`, none of the free columns can be a Param.
+    Numbers under a heading such as "week" may be a Param's, unless the table is `matched` to a model that has none
+    such, or is `joined` to others by them.
     """
     if (declared := declared_names(table, free)) is not None:
         return declared, ""
-    free = [j for j in free if not table.is_blank(j)]
-    periods = [j for j in free if headings.is_period(table.headings[j]) and (table.is_text(j) or table.is_whole(j))]
-    rank = {word: k for k, word in enumerate(headings.MAYBE_SCENARIO)}
+    free, no_params = [j for j in free if not table.is_blank(j)], matched or joined
+    periods = [j for j in free if no_params and headings.is_period(table.headings[j])]
+    periods = [j for j in periods if table.is_text(j) or table.is_whole(j)]
+    if not joined and all(map(table.is_text, periods)):
+        periods = []  # only numbers need a use: words are left out below
+    rank = {word: k for k, word in enumerate((*headings.MAYBE_SCENARIO, *headings.PERIOD))}
     for _, j in sorted((rank[word], j) for j in free if (word := headings.word(table.headings[j])) in rank):
         if table.is_text(j):
-            return [j] if _is_unique(table, [j]) or not _is_unique(table, [j, *periods]) else [j, *periods], ""
-        if not all(map(is_number, table.columns[j])) or is_serial(table, j):
-            fix = f"If it is a Param, give {table.grid.options.spelt({table.key(j): table.headings[j]})}."
-            # The user's word for a column stands.
-            if not table.is_renamed(j):
-                return [j], "" if no_params else f"was read as the scenarios' names. {fix}"
-    worded = [j for j in periods if table.is_text(j)]
-    if worded and _is_unique(table, worded[:1]):
-        return worded[:1], ""
-    if periods and (no_params or _is_unique(table, periods)):
-        return periods, ""
-    if worded or 0 not in free:
-        return worded[:1], ""
+            if not periods or is_unique(table, [j]):
+                return [j], ""
+            every = periods if j in periods else [j, *periods]
+            return every if is_unique(table, every) else [j], ""
+        # The user's word for a column stands.
+        if headings.word(table.headings[j]) in headings.PERIOD or table.is_renamed(j):
+            continue
+        serial = is_serial(table, j) and (no_params or _is_plain_id(table, j))
+        if serial or not all(map(is_number, table.columns[j])):
+            fix = 'add a "scenario" column.'
+            if table.headings[j] != "index":
+                fix = f"give {table.grid.options.spelt({table.key(j): table.headings[j]})}"
+            guess = f"was read as the scenarios' names, unless a Param has that name. For a rule to read it, {fix}"
+            return [j], "" if no_params else guess
+    if periods:
+        return next(([j] for j in periods if table.is_text(j) and is_unique(table, [j])), periods), ""
+    if 0 not in free:
+        return [], ""
     if not table.headings[0] and (table.is_text(0) or is_serial(table, 0)):
         plain = table.is_text(0) or counts_rows(table, 0)
         return [0], "" if plain else "has no heading, and was read as the scenarios' names."
+    if len(table.headings) > 1 and not table.is_renamed(0) and all(map(is_date, table.columns[0])):
+        return [0], "holds dates, and was read as the scenarios' names."
     if is_prose(table, 0) and "" not in table.columns[0] and headings.word(table.headings[0]) not in headings.NOTES:
-        return [0], 'holds no numbers, and was read as the scenarios\' names. If so, rename it "scenario".'
+        guess = "holds no numbers, and was read as the scenarios' names, unless they are a Param's index."
+        return [0], f'{guess} If they are names, head it "scenario".'
     return [], ""
 
 
-def _is_unique(table: Table, columns: Sequence[int]) -> bool:
-    return len(set(zip(*(table.columns[j] for j in columns), strict=True))) == len(table)
+def _is_plain_id(table: Table, j: int) -> bool:
+    """With no model to ask, "draw" over 10.0 and 25.0 holds amounts, and so may "datum" or a pivot's row labels."""
+    unsure = headings.word(table.headings[j]) in ("datum", "fecha", *headings.ROW_LABELS)
+    return not unsure and all(map(str.isdigit, table.texts(j)))
+
+
+def is_unique(table: Table, columns: Sequence[int]) -> bool:
+    cells = [table.columns[j] for j in columns]
+    return len(set(cells[0] if len(cells) == 1 else zip(*cells, strict=True))) == len(table)
 
 
 def is_serial(table: Table, j: int) -> bool:
-    return table.is_whole(j) and _is_unique(table, [j])
+    return table.is_whole(j) and is_unique(table, [j])
 
 
 def counts_rows(table: Table, j: int) -> bool:

@@ -24,19 +24,26 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise OptionError(f'decimal (--decimal) must be "." or ","; got {self.decimal!r}.')
+            raise OptionError(f'{self.name("decimal")} must be "." or ","; got {self.decimal!r}.')
         if self.per not in (None, *PERIODS):
             raise OptionError(f'{self.name("per")} must be "day" or "week"; got {self.per!r}.')
         if not isinstance(self.columns, Mapping) or not all(
             target is None or (isinstance(target, str) and target.strip()) for target in self.columns.values()
         ):
             raise OptionError(
-                'columns must be a dict from each heading to a Param\'s name, "scenario", "probability" or None; '
-                f"got {self.columns!r:.80}."
+                'columns must be a dict from each heading to a Param\'s name, "scenario", "probability", "index" or '
+                f"None; got {self.columns!r:.80}."
             )
 
     def name(self, option: str) -> str:
         return f"--{option}" if self.flags else option
+
+    def typed(self, option: str, *values: str) -> str:
+        """What to type for an option that takes a text, or a list of them."""
+        if self.flags:
+            return " ".join(f"--{option} {value if value.isalnum() else _quoted(value)}" for value in values)
+        texts = ", ".join(map(_literal, values))
+        return f"{option}={texts if len(values) == 1 else f'[{texts}]'}"
 
     def spelt(self, columns: Columns | None = None, per: str | None = None) -> str:
         """What to type. In Python there is one dict, so it repeats the mapping that was given."""

@@ -7,24 +7,20 @@ from typing import Any
 
 from stochopt.errors import FormatError, OptionError, ScenarioError, listing, warn
 from stochopt.formats.tables.catalog import Catalog
-from stochopt.formats.tables.columns import value_columns
-from stochopt.formats.tables.contents import Contents, as_scenarios, take_probabilities
-from stochopt.formats.tables.gathering import gather
+from stochopt.formats.tables.contents import Contents, as_scenarios
+from stochopt.formats.tables.grid import Grid
+from stochopt.formats.tables.interpreting import as_written, interpret
 from stochopt.formats.tables.joining import joined
 from stochopt.formats.tables.layout import find_table
 from stochopt.formats.tables.loading import load_grids
 from stochopt.formats.tables.mapping import mapped
-from stochopt.formats.tables.matching import matched, report_readings
+from stochopt.formats.tables.matching import as_it_stands
 from stochopt.formats.tables.options import ReadOptions
-from stochopt.formats.tables.periods import cut
-from stochopt.formats.tables.pivots import upright, without_margins
-from stochopt.formats.tables.pruning import without_summaries
-from stochopt.formats.tables.roles import find_roles
 from stochopt.formats.tables.table import Table
-from stochopt.formats.tables.totals import question_rows, question_total_entries
+from stochopt.formats.tables.unmatched import TableScenarios
 from stochopt.scenarios.parameters import Parameters
 from stochopt.scenarios.sources import Scenarios
-from stochopt.tracing import traced
+from stochopt.tracing import set_trace, trace_of, traced
 
 
 @traced
@@ -41,7 +37,7 @@ def read_scenarios(
     """Scenarios from a CSV, xlsx or Parquet file or a pandas DataFrame, or from a list of them, joined by scenario.
 
     The table is matched against a model's Params and their indices when a Problem gets it. For what that leaves open,
-    `columns` maps a heading to a Param's name, to "scenario" or "probability", or to None to leave it out.
+    `columns` maps a heading to a Param's name, to "scenario", "probability" or "index", or to None to leave it out.
     `per="day"` or `"week"` cuts a time series into scenarios. `sheet` names the sheets to read, `decimal` is "." or
     ",", and `encoding` is that of text which is not Unicode. `path_or_dataframe` is another name for `source`.
     """
@@ -50,15 +46,20 @@ def read_scenarios(
     sheets = () if sheet is None else tuple(map(str, sheet if isinstance(sheet, list | tuple) else [sheet]))
     options = ReadOptions(sheets, decimal, encoding, {} if columns is None else columns, per)
     tables = _Tables.load(path_or_dataframe if source is None else source, options)
-    scenarios, remarks = tables.read(None)
-    scenarios.rematch = replace(tables, said=remarks).matched
-    return scenarios
+    parts, whole = tables.read(None)
+    remarks = _remarks(parts)
+    said = [text for text in remarks if text in tables.tables[0].grid.remarks or not whole.provisional]
+    # With nothing left out or assumed, a model that has these very entries would read the table alike.
+    plain = len(parts) == 1 and not per and remarks == tables.tables[0].grid.remarks
+    match = replace(tables, said=said, plain=whole if plain else None).matched
+    written = _scenarios(whole, remarks, unsaid=said)
+    return TableScenarios(written, match, [text for text in remarks if text not in said])
 
 
 @traced
 def read_matched(source: Any, options: ReadOptions, parameters: Parameters | None) -> Scenarios:
     """As `read_scenarios`, where the model is known from the start."""
-    return _Tables.load(source, options).read(parameters)[0]
+    return _Tables.load(source, options).matched(parameters)
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class _Tables:
     tables: list[Table]
     every_sheet: bool  # of one workbook, because the user chose none
     said: Sequence[str] = ()  # warnings that were given already
+    plain: Contents | None = None  # the reading with no model, if it may serve one too
 
     @classmethod
     def load(cls, source: Any, options: ReadOptions) -> "_Tables":
@@ -83,20 +85,26 @@ class _Tables:
             try:
                 tables.append(find_table(grid))
             except FormatError as error:
-                titles = [each.title for each in grids]
-                others = [title for title in titles if title != grid.title]
-                raise (_among_sheets(error, titles, others) if every_sheet else error) from None
+                others = [each.title for each in grids if each is not grid]
+                raise (_among_sheets(error, grids, others) if every_sheet else error) from None
         return cls(mapped(tables), every_sheet)
 
-    def matched(self, parameters: Parameters) -> Scenarios:
-        return self.read(parameters)[0]
-
-    def read(self, parameters: Parameters | None) -> tuple[Scenarios, list[str]]:
+    def matched(self, parameters: Parameters | None) -> Scenarios:
         catalog = None if parameters is None else Catalog(parameters)
+        if catalog and self.plain and (whole := as_it_stands(self.tables[0], self.plain, catalog)):
+            parts = [whole]
+        else:
+            parts, whole = self.read(catalog)
+        remarks = _remarks(parts)
+        return _scenarios(whole, remarks, unsaid=[text for text in remarks if text not in self.said])
+
+    def read(self, catalog: Catalog | None) -> tuple[list[Contents], Contents]:
+        """Each table's contents, and all of them joined."""
+        several = len(self.tables) > 1
         parts, errors = [], []
         for table in self.tables:
             try:
-                parts.append(_contents(table, catalog, len(self.tables) > 1))
+                parts.append(interpret(table, catalog, several) if catalog or several else as_written(table))
             except (FormatError, ScenarioError) as error:
                 if not self.every_sheet:
                     raise
@@ -104,43 +112,24 @@ class _Tables:
         try:
             if errors:  # raised only now, so that the advice can name the sheets that do fit
                 raise errors[0]
-            scenarios = as_scenarios(joined(parts, catalog is None, not self.every_sheet))
+            return parts, joined(parts, catalog is None, not self.every_sheet)
         except (FormatError, ScenarioError) as error:
             if not self.every_sheet or not parts:
                 raise
-            raise _among_sheets(
-                error, [table.grid.title for table in self.tables], _joinable(parts, catalog is None)
-            ) from None
-        remarks = list(dict.fromkeys(remark for part in parts for remark in part.grid.remarks))
-        for remark in remarks:
-            if remark not in self.said:
-                warn(remark)
-        return scenarios, remarks
+            raise _among_sheets(error, [table.grid for table in self.tables], _joinable(parts, not catalog)) from None
 
 
-def _contents(table: Table, catalog: Catalog | None, several: bool) -> Contents:
-    table = upright(table.afresh(), catalog)
-    # Rows of totals can hide what a column is for, so the roles are found again whenever rows go.
-    roles = find_roles(table.afresh(), catalog, several)
-    if (pruned := without_margins(table, roles, catalog)) is not table:
-        table, roles = pruned, find_roles(pruned.afresh(), catalog, several)
-    table = without_summaries(table, roles)
-    if per := table.grid.options.per:
-        table = cut(table, per)
-    roles = find_roles(table, catalog, several)
-    names, found, feeds = gather(table, roles, value_columns(table, roles, catalog, several), catalog)
-    probabilities = take_probabilities(table, found, catalog is None)
-    if catalog is None:
-        question_total_entries(table, found)
-    else:
-        found = matched(table, roles, catalog, found)
-        report_readings(table, feeds)
-    if not found and not (several and probabilities is not None):
-        raise table.grid.error('no Param has values. Add a column for each, such as "demand".', table.top)
-    if probabilities is None and not per:  # otherwise their sum would show a row too many
-        question_rows(table, list(found.values()))
-    values = {key: series.values for key, series in found.items()}
-    return Contents(table.grid, names, values, probabilities, timed=bool(table.ticks) and catalog is None)
+def _remarks(parts: list[Contents]) -> list[str]:
+    return list(dict.fromkeys(remark for part in parts for remark in part.grid.remarks))
+
+
+def _scenarios(contents: Contents, remarks: list[str], unsaid: list[str]) -> Scenarios:
+    """Results will carry all the remarks, and the user now hears those that are `unsaid`."""
+    scenarios = as_scenarios(contents)
+    set_trace(scenarios, replace(trace_of(scenarios), warnings=tuple(remarks)))
+    for remark in unsaid:
+        warn(remark)
+    return scenarios
 
 
 def _joinable(parts: list[Contents], by_title: bool) -> list[str]:
@@ -157,10 +146,8 @@ def _joinable(parts: list[Contents], by_title: bool) -> list[str]:
     return [part.grid.title for part in max(groups, key=len)]
 
 
-def _among_sheets(error: Exception, titles: list[str], chosen: list[str]) -> Exception:
-    python = ", ".join(f'"{title}"' for title in chosen)
-    flags = " ".join(f'--sheet "{title}"' for title in chosen)
+def _among_sheets(error: Exception, grids: list[Grid], chosen: list[str]) -> Exception:
     return type(error)(
-        f"{error}\nThe workbook has tables on the sheets {listing(titles)}. To read only some, give "
-        f"sheet={python if len(chosen) == 1 else f'[{python}]'} ({flags})."
+        f"{error}\nThe workbook has tables on the sheets {listing(grid.title for grid in grids)}. "
+        f"To read only some, give {grids[0].options.typed('sheet', *chosen)}"
     )

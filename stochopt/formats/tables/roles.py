@@ -9,7 +9,7 @@ from stochopt.formats.tables import headings
 from stochopt.formats.tables.catalog import Catalog, Target
 from stochopt.formats.tables.feeds import Feed, Fitter, narrowed
 from stochopt.formats.tables.grid import label
-from stochopt.formats.tables.naming import declared_names, group_names, is_prose, row_names
+from stochopt.formats.tables.naming import declared_names, group_names, is_prose, is_unique, row_names
 from stochopt.formats.tables.spelling import is_number
 from stochopt.formats.tables.summary_words import is_total
 from stochopt.formats.tables.table import Table
@@ -28,7 +28,7 @@ class Roles:
     parameter: int | None = None
     value: int | None = None  # beside a parameter column
     feeds: dict[int, list[Feed]] = field(default_factory=dict)  # for each column that the model knows, its readings
-    guess: str = ""  # a warning about the scenario column
+    remarks: list[str] = field(default_factory=list)  # what was guessed
 
     @property
     def grouped(self) -> bool:
@@ -37,14 +37,16 @@ class Roles:
 
 def find_roles(table: Table, catalog: Catalog | None, joined: bool = False) -> Roles:
     """A table that is `joined` to others is matched by its labels, so those are never Params."""
-    if roles := _long_roles(table):
+    if roles := _long_roles(table, catalog):
         return roles
-    probability = headings.find(table.headings, headings.PROBABILITY)
-    free = [j for j in range(len(table.headings)) if j != probability and j not in table.ticks]
+    probability, free = _free(table)
+    # Roles may be found again once rows have gone, so what is said of them is kept apart until then.
+    table = replace(table, grid=replace(table.grid, remarks=[]))
     feeds = {} if catalog is None else _feeds(table, catalog, free)
-    indices = sorted({j for each in feeds.values() for feed in each[:1] for j in feed.columns} - table.ticks.keys())
+    fed = {j for each in feeds.values() for feed in each[:1] for j in feed.columns}
+    indices = sorted(fed.union(_stated_indices(table)) - table.ticks.keys())
     free = [j for j in free if j not in feeds and j not in indices]
-    if not indices:
+    if not indices and (catalog or joined or table.ticks):
         indices = _grid_columns(table, free, list(feeds))
         if catalog is not None and not _needs(table, catalog, indices, free):
             indices = []
@@ -52,23 +54,35 @@ def find_roles(table: Table, catalog: Catalog | None, joined: bool = False) -> R
     if indices or table.ticks:
         scenario = group_names(table, free)
         rest = sorted([*feeds, *(j for j in free if j not in scenario)])
-        return Roles(scenario, rest, [*indices, *table.ticks], probability, feeds=feeds)
-    no_params = catalog is not None or joined
-    scenario, guess = row_names(table, free, no_params)
-    # A recourse rule may read the year or the week, and nothing shows whether it does.
-    shared = [] if no_params else [j for j in scenario if _is_period_number(table, j)]
-    rest = [j for j in range(len(table.headings)) if j not in scenario or j in shared]
-    return Roles(scenario, rest, feeds=feeds, guess=guess)
+        return Roles(scenario, rest, [*indices, *table.ticks], probability, feeds=feeds, remarks=table.grid.remarks)
+    scenario, guess = row_names(table, free, catalog is not None, joined)
+    if guess:
+        table.remark(-1, scenario[0], guess)
+    rest = [j for j in range(len(table.headings)) if j not in scenario]
+    return Roles(scenario, rest, feeds=feeds, remarks=table.grid.remarks)
 
 
-def _is_period_number(table: Table, j: int) -> bool:
-    return table.positions[j] >= table.grid.naming and headings.is_period(table.headings[j]) and table.is_whole(j)
+def apparent_indices(table: Table) -> list[int]:
+    """The columns that look like the index of a tidy table, where the user has not said how to read its rows."""
+    if table.indices or table.grid.options.per or _long_roles(table, None):
+        return []
+    return _grid_columns(table, _free(table)[1], [])
+
+
+def _free(table: Table) -> tuple[int | None, list[int]]:
+    """The column of probabilities, and those whose role is open."""
+    probability = headings.find(table.headings, headings.PROBABILITY)
+    return probability, [j for j in range(len(table.headings)) if j != probability and j not in table.ticks]
+
+
+def _stated_indices(table: Table) -> list[int]:
+    return [j for j, position in enumerate(table.positions) if position in table.indices]
 
 
 def _feeds(table: Table, catalog: Catalog, free: list[int]) -> dict[int, list[Feed]]:
     words = {j: headings.word(table.headings[j]) for j in free}
     free = [j for j in free if words[j] not in headings.SCENARIO]
-    targets = {j: catalog.targets(table.headings[j]) for j in free}
+    targets = {j: [] if j in _stated_indices(table) else catalog.targets(table.headings[j]) for j in free}
     loose = [j for j in free if targets[j] and not targets[j][0].named]
     for j in loose:
         # By itself, a heading such as "p" or "day" has its usual meaning, even if it is also in an index.
@@ -101,7 +115,7 @@ def _needs(table: Table, catalog: Catalog, indices: list[int], free: list[int]) 
 def _grid_columns(table: Table, free: list[int], values: list[int]) -> list[int]:
     """The columns whose labels every scenario has once each, as the products of Date, Product, Demand."""
     scenario = group_names(table, free)
-    if not scenario:
+    if not scenario or (not table.ticks and is_unique(table, scenario) and "" not in table.columns[scenario[0]]):
         return []
     names = list(zip(*(filled_down(table.texts(j)) for j in scenario), strict=True))
     times = [table.texts(j) for j in list(table.ticks)[:1]]
@@ -156,10 +170,15 @@ def margins(table: Table, scenario: list[int], indices: list[int], catalog: Cata
     return found
 
 
-def _long_roles(table: Table) -> Roles | None:
+def _long_roles(table: Table, catalog: Catalog | None) -> Roles | None:
     """The roles in a table with one row per value, whose Params are named in a column."""
     titles = table.headings
     value, parameter = headings.find(titles, headings.VALUE), headings.find(titles, headings.PARAMETER)
+    if catalog and parameter is None and (parameter := _column_of_params(table, catalog)) is not None:
+        values = [j for j in range(len(titles)) if catalog.targets(titles[j]) and not table.is_text(j)]
+        if value is None and values and not catalog.are_params(titles[j] for j in values):
+            fix = 'Give each Param a file or a sheet, or put all the numbers in one column, "value".'
+            raise table.error(-1, parameter, f"names Params, beside a column for each member of their index. {fix}")
     if value is None or parameter is None or all(map(is_number, table.columns[parameter])):
         return None
     free = [j for j in range(len(titles)) if j not in (value, parameter) and j not in table.ticks]
@@ -174,15 +193,24 @@ def _long_roles(table: Table) -> Roles | None:
         maybe = (j for j, title in enumerate(titles) if headings.word(title) in headings.MAYBE_PROBABILITY)
         probability = next((j for j in maybe if _has_fractions(table, j)), None)  # otherwise p is an index
     rest = [j for j in free if j not in (*scenario, probability)]
-    roles = Roles(scenario, rest, [], probability, parameter, value)
     ranks = {j: int(match[1] or 0) for j in rest if (match := _INDEX.fullmatch(headings.word(titles[j])))}
     # Where no column is called index, index1 and so on, any others are the index, from the left.
     others = [j for j in rest if titles[j] and headings.word(titles[j]) not in headings.SURE_NOTES]
-    return replace(roles, indices=[*(sorted(ranks, key=ranks.__getitem__) or others), *table.ticks])
+    indices = _stated_indices(table) or sorted(ranks, key=ranks.__getitem__) or others
+    return Roles(scenario, rest, [*indices, *table.ticks], probability, parameter, value)
+
+
+def _column_of_params(table: Table, catalog: Catalog) -> int | None:
+    """One such as "Metric", whose words are the names of several Params, each for several scenarios."""
+    for j in filter(table.is_text, range(len(table.headings))):
+        texts = set(table.texts(j))
+        if 1 < len(texts) < len(table) and catalog.are_params(texts) and not any(map(catalog.has_member, texts)):
+            return None if headings.is_naming(table.headings[j]) else j
+    return None
 
 
 def _one_row_each(table: Table, *columns: int) -> bool:
-    return len(table) > 1 and all(len(set(table.columns[j])) == len(table) for j in columns)
+    return len(table) > 1 and all(is_unique(table, [j]) for j in columns)
 
 
 def _has_fractions(table: Table, j: int) -> bool:

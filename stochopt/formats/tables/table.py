@@ -1,7 +1,7 @@
 """A header and the columns under it, and messages that point at their cells."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from stochopt.errors import FormatError
@@ -23,6 +23,7 @@ class Table:
     columns: list[Row]
     positions: list[int]  # each column's position in the grid
     renamed: Mapping[int, str] = field(default_factory=dict)  # by position, the headings that the user replaced
+    indices: Collection[int] = ()  # positions of the columns that are known to hold an index
     ticks: Mapping[int, list[str]] = field(default_factory=dict)  # columns of times within a period, each in order
 
     def __len__(self) -> int:
@@ -77,7 +78,8 @@ class Table:
         i, cell = next((i, cell) for i, cell in enumerate(self.columns[j]) if cell != "")
         text = f"has {shown(cell)} but no heading. Give it one, or delete it."
         if self.grid.separator == "," and j:
-            text += ' A number with a comma in it needs quotes, or in a single column decimal="," (--decimal ,).'
+            option = self.grid.options.typed("decimal", ",")
+            text += f" A number with a comma in it needs quotes, or in a single column {option}"
         return self.error(i, j, text)
 
     def twice(self, first: int, second: int) -> FormatError:

@@ -8,7 +8,7 @@ from stochopt.formats.tables.aggregates import unmarked_summary
 from stochopt.formats.tables.grid import shown
 from stochopt.formats.tables.headings import Key
 from stochopt.formats.tables.summary_words import is_total
-from stochopt.formats.tables.table import Table
+from stochopt.formats.tables.table import TOTAL, Table
 from stochopt.formats.tables.values import Series
 from stochopt.scenarios.parameters import entry_name
 
@@ -35,7 +35,9 @@ def question_total_entries(table: Table, found: dict[Key, Series]) -> None:
         if len(others) < 2 or not series.values.any() or not np.allclose(sum(others), series.values, rtol=1e-3):
             continue
         title, row = shown(entry_name(name, index)), table.top + 1 + int(series.rows[0])
-        if index is None and " " in name:  # "Grand Total", unlike "total", is no name for a Param
+        if (
+            index is None and " " in name and TOTAL.fullmatch(name)
+        ):  # "Grand Total", unlike "total", is no name for a Param
             del found[name, index]
             table.grid.remark(f"{title} was left out, as the sum of the other values.", row)
         elif index is not None:

@@ -15,7 +15,6 @@ from stochopt.formats.tables.table import Table
 from stochopt.program.linear import Floats
 
 _BARE = {mark: re.compile(f"[0-9eE+{mark}\t-]*") for mark in ".,"}
-_OPTION = 'decimal="." or decimal="," (--decimal . or --decimal ,)'
 
 Spot = tuple[int, int]  # a row and a column
 
@@ -74,7 +73,8 @@ def _ambiguous(table: Table, i: int, j: int, point: float, comma: float) -> Ambi
     cell = str(table.columns[j][i])
     has = f"has {shown(cell)}, which is {point:.15g} with a decimal point and {comma:.15g} with a decimal comma."
     fault = str(table.error(i, j, has))
-    error = AmbiguousNumber(f"{fault} No other number settles it: give {_OPTION}.")
+    either = " or ".join(table.grid.options.typed("decimal", mark) for mark in ".,")
+    error = AmbiguousNumber(f"{fault} No other number settles it: give {either}")
     error.cell, error.fault = cell, fault
     return error
 
@@ -151,10 +151,11 @@ def _unreadable(table: Table, spots: list[Spot], decimal: str | None) -> FormatE
             return table.error(i, j, f"has {shown(cell)}, {fault(str(cell))}{_hint(table, i, j)}")
     (i, j), (other_i, other_j) = spots[0], spots[-1]
     has = f"has {shown(table.columns[j][i])}, which"
+    option = table.grid.options.typed("decimal", decimal or ",")
     if decimal:
-        return table.error(i, j, f'{has} does not fit decimal="{decimal}" (--decimal). Correct one or the other.')
+        return table.error(i, j, f"{has} does not fit {option}. Correct one or the other.")
     if len(spots) == 1:
-        return table.error(i, j, f'{has} has points between thousands. If so, give decimal="," (--decimal ,).')
+        return table.error(i, j, f"{has} has points between thousands. If so, give {option}")
     return table.error(
         i,
         j,

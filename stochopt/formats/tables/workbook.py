@@ -10,6 +10,7 @@ from itertools import islice
 from typing import Any
 
 from stochopt.errors import FormatError, StochoptError, TooLargeError, suggestion
+from stochopt.formats.tables import headings
 from stochopt.formats.tables.grid import MAX_UNPACKED_BYTES, Cell, Grid, as_cell, label, limit_cells
 from stochopt.formats.tables.layout import HEAD, find_header
 from stochopt.formats.tables.summary_words import formula_kind
@@ -27,7 +28,13 @@ def read_workbook(data: bytes, source: str, sheets: Sequence[str]) -> list[Grid]
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which hold no data
             _check_archive(archive, source)
             with closing(_open(data, results=True)) as book:
-                return [_read(sheet, archive, data, source) for sheet in _choose(book, source, sheets)]
+                chosen = _choose(book, source, sheets)
+                grids = [_read(sheet, archive, data, source) for sheet in chosen]
+                for sheet in () if sheets else book.worksheets:
+                    if sheet not in chosen and sheet.sheet_state == "visible" and _has_headings(sheet):
+                        text = "has headings and no numbers, and was left out."
+                        grids[0].remarks.append(f'{source}: the sheet "{sheet.title}" {text}')
+                return grids
     except (StochoptError, ImportError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever zipfile, zlib and the XML parser raise
@@ -66,10 +73,22 @@ def _choose(book: Any, source: str, wanted: Sequence[str]) -> list[Any]:
     return shown if len(shown) == 1 else list(filter(_has_table, shown)) or shown[:1]
 
 
-def _has_table(sheet: Any) -> bool:
+def _top_rows(sheet: Any) -> list[list[Cell]]:
     sheet.reset_dimensions()
     rows = [[as_cell(value) for value in row] for row in islice(sheet.iter_rows(values_only=True), 10 * HEAD)]
-    if find_header([row for row in rows if row.count("") < len(row)]) is not None:
+    return [row for row in rows if row.count("") < len(row)]
+
+
+def _has_headings(sheet: Any) -> bool:
+    """Whether a sheet looks like a table that was never filled in, rather than like notes."""
+    rows = [[label(cell) for cell in row if cell != ""] for row in _top_rows(sheet)]
+    if len(rows) == 1 and all(headings.likeness(text, alone=False) > 1 for text in rows[0]):
+        return True
+    return any(len(row) > 1 and any(headings.is_naming(text) or text.endswith("]") for text in row) for row in rows)
+
+
+def _has_table(sheet: Any) -> bool:
+    if find_header(_top_rows(sheet)) is not None:
         return True
     # A sheet of formulas without results looks empty, and must not be passed over for that.
     with sheet._get_source() as stream:
