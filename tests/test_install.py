@@ -28,7 +28,7 @@ def test_the_readme_command_a_wheel_and_a_git_url(tmp_path):
     shell("git init -q && git add . && git -c user.name=test -c user.email=test@example.com commit -qm test", clone)
     command, shown = re.findall(r"```(?:sh|text)\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)[:2]
     # pip prints first. The limit is far inside the tolerance, so the solver may leave a gap as large as the limit.
-    assert_shown(f"... {shown}", shell(command, clone), factor=3)
+    assert_shown(f"... {shown}", shell(command, clone))
 
     shell(f"{sys.executable} -m build --wheel --outdir {away} .", clone)
     wheel = next(away.glob("*.whl"))

@@ -11,7 +11,7 @@ import pytest
 
 import stochopt as so
 from stochopt.cli.main import run
-from stochopt.solvers.recourse.evaluator import Evaluator
+from stochopt.solvers.recourse.oracle import RecourseOracle
 from tests.support import ROOT, example, hard_problem, newsvendor
 
 pytestmark = pytest.mark.system
@@ -53,7 +53,7 @@ def test_dask_gives_the_same_result_from_python_and_the_command_line(client, alo
 def test_a_worker_killed_mid_solve_costs_time_and_not_the_answer(client, alone, monkeypatch):
     import threading
 
-    victim, cuts, rounds = next(iter(client.run(os.getpid).values())), Evaluator.cuts, []
+    victim, cuts, rounds = next(iter(client.run(os.getpid).values())), RecourseOracle.cuts, []
 
     def cutting(self, x, groups):
         rounds.extend([1] * (len(self.program) > 2000))
@@ -61,7 +61,7 @@ def test_a_worker_killed_mid_solve_costs_time_and_not_the_answer(client, alone, 
             threading.Timer(0.02, os.kill, (victim, signal.SIGKILL)).start()
         return cuts(self, x, groups)
 
-    monkeypatch.setattr(Evaluator, "cuts", cutting)
+    monkeypatch.setattr(RecourseOracle, "cuts", cutting)
     assert so.solve(example("set_cover")["sampled"], **COVER, executor=client) == alone
     assert len(rounds) > 3 and victim not in client.run(os.getpid).values()
 
