@@ -24,7 +24,9 @@ from stochopt.solvers.recourse.oracle import RecourseOracle
 from stochopt.solvers.recourse.pricing import Pricer
 from stochopt.solvers.state import SearchState, working_method
 
-_WARM_UP = 5.0  # seconds that a tree gets first: less finds good decisions sooner, and slows some quick proofs
+# Seconds that a tree gets first, with a time limit and without. Less finds good decisions sooner, and slows some proofs.
+_WARM_UP, _UNHURRIED_WARM_UP = 5.0, 15.0
+_ENTRIES_A_SECOND = 300_000  # a larger program gets longer, for both its tree and the pricing of a decision are slow
 _FEWEST_INTEGERS = 25  # with fewer, a tree finds good decisions by itself
 _MOST_ENTRIES = 400_000  # of the extensive form. A larger one is thinned, which is quicker and a poorer guide.
 _MOST_PLANNERS = 30  # scenarios that plan alone in a round: more show more variables, and take longer
@@ -45,6 +47,11 @@ def search(program: Program, state: SearchState, pool: Pool) -> None:
 
 def _applies(program: Program) -> bool:
     return bool(program.first.integer.sum() >= _FEWEST_INTEGERS) and len(program.recourse.entries) <= _MOST_ENTRIES
+
+
+def _warm_up(program: Program) -> float:
+    least = _WARM_UP if stop.current().seconds_left < math.inf else _UNHURRIED_WARM_UP
+    return max(least, len(program) * len(program.recourse.entries) / _ENTRIES_A_SECOND)
 
 
 class _Search:
@@ -167,4 +174,4 @@ class _Search:
             return solve_linear(linear, _MIP_GAP, start=start, aim="solution", subproblem=True)
 
 
-METHOD = Method(search, applies=_applies, warm_up=lambda _: _WARM_UP, proves=False)
+METHOD = Method(search, applies=_applies, warm_up=_warm_up, proves=False)

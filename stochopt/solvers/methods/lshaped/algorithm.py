@@ -109,7 +109,7 @@ def _cuts_for_tree(oracle: RecourseOracle) -> tuple[RecourseOracle, int, bool]:
         return oracle, min(len(program), _MOST_GROUPS), False
     if integers > _MANY_INTEGERS and len(program) <= _MOST_GROUPS:
         return oracle, len(program), True  # a round of cuts then takes no longer than the master does
-    return oracle, min(len(program), 3 * _TREE_GROUPS), False
+    return oracle, min(len(program), _TREE_GROUPS), False
 
 
 def _group_count(oracle: RecourseOracle) -> int:

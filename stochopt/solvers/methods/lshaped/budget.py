@@ -13,11 +13,14 @@ from stochopt import stop
 
 # The delay before they start, and their share after that: in seconds, and in steps.
 _WITH_LIMIT, _WITHOUT_LIMIT = (1.0, 0.3), (1000, 0.02)
+_ENTRIES_A_STEP = 3000  # of recourse LPs that take as long as a node: more gives the heuristics more time
 _STEPS_A_MIP = 100  # that a master MIP counts as: more make for fewer rounds of the master loop, each slower
 
 
 class Budget:
-    def __init__(self) -> None:
+    def __init__(self, entries: int = 0) -> None:
+        """`entries` is the size of all the recourse LPs that one step of a heuristic solves."""
+        self._steps_a_round = 1 + entries // _ENTRIES_A_STEP
         left = stop.current().seconds_left
         self._timed, self._steps = left < math.inf, 0
         delay, self._share = _WITH_LIMIT if self._timed else _WITHOUT_LIMIT
@@ -41,5 +44,5 @@ class Budget:
     def spending(self) -> Iterator[None]:
         started = self.now
         yield
-        self.count_step()
+        self._steps += self._steps_a_round
         self._spent += self.now - started
