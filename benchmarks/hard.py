@@ -140,13 +140,9 @@ def shown(case: Case, timing: Timing) -> str:
     if upper == math.inf:
         return "none"
     gap = (upper - lower) / (abs(upper) or 1)
-    rest = (
-        f"**{timing.seconds:.1f} s**"
-        if gap <= 1.01 * peers.GAP
-        else "no bound"
-        if gap == math.inf
-        else f"{100 * gap:.3g}%"
-    )
+    rest = f"{float(f'{100 * gap:.3g}'):,g}%" if gap < math.inf else "no bound"
+    if gap <= 1.01 * peers.GAP:
+        rest = f"**{timing.seconds:.1f} s**"
     return f"{-upper if case.maximise else upper:.7g}, {rest}"
 
 

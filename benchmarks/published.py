@@ -8,7 +8,7 @@ import stochopt as so
 from benchmarks.harness import SEED, chosen, header, instances, row
 
 _SECONDS = 60
-MAXIMISED = {"features/saphir_50"}  # its files do not say so
+HARD = {"sizes/sizes10", "smkp/smkp_1", "features/saphir_50"}  # these are in the table of hard instances
 # Draws for the decision, for each replication, and for the evaluation.
 SAMPLED = {
     "sampling/LandS": (5000, 2000, 200_000),
@@ -19,10 +19,10 @@ SAMPLED = {
 
 
 def exact(name: str, published: str) -> None:
-    result = so.solve(so.read_smps(instances() / name, maximize=name in MAXIMISED), gap=1e-6, time_limit=_SECONDS)
+    result = so.solve(so.read_smps(instances() / name), gap=1e-6, time_limit=_SECONDS)
     ends = [f"{value:.10g}" if value is not None else "none" for value in (result.bound, result.objective)]
     found = ends[1] if result.status == "optimal" else f"between {ends[0]} and {ends[1]}"
-    row(name.rpartition("/")[2], published, found, result.method, f"{result.seconds:.1f} s")
+    row(name.rpartition("/")[2], published, found, f"{result.seconds:.1f} s")
 
 
 def sampled(name: str, published: str) -> None:
@@ -41,8 +41,8 @@ def main() -> None:
     warnings.simplefilter("ignore", so.StochoptWarning)
     with open(instances() / "INDEX.tsv", encoding="utf-8") as stream:
         values = {line["instance"]: line["published_value"] for line in csv.DictReader(stream, delimiter="\t")}
-    names = chosen([name for name, value in values.items() if value], sys.argv[1:])
-    header("Instance", "Published", "stochopt", "Method", "Time")
+    names = chosen([name for name, value in values.items() if value and name not in HARD], sys.argv[1:])
+    header("Instance", "Published", "stochopt", "Time")
     for name in names:
         if name not in SAMPLED:
             exact(name, values[name])

@@ -1,4 +1,4 @@
-"""stochopt beside its peers, to a gap of 1e-4. Words on the command line pick rows. The whole takes 15 minutes."""
+"""stochopt beside its peers, to a gap of 1e-4. Words on the command line pick rows. The whole takes ten minutes."""
 
 import argparse
 from concurrent.futures import ThreadPoolExecutor
@@ -39,7 +39,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
     parser.add_argument("--jobs", type=int, default=1, help="how many peers run at once")
-    parser.add_argument("--seconds", type=float, default=60.0, help="after which a peer is stopped")
+    parser.add_argument("--seconds", type=float, default=30.0, help="after which a peer is stopped")
     given = parser.parse_args()
 
     works = chosen(WORKS, given.words)

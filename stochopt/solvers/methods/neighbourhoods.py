@@ -24,7 +24,7 @@ from stochopt.solvers.recourse.oracle import RecourseOracle
 from stochopt.solvers.recourse.pricing import Pricer
 from stochopt.solvers.state import SearchState, working_method
 
-# Seconds that a tree gets first, with a time limit and without. Less finds good decisions sooner, and slows some proofs.
+# Seconds that a tree gets first, with a time limit and without. Less finds decisions sooner, and slows some proofs.
 _WARM_UP, _UNHURRIED_WARM_UP = 5.0, 15.0
 _ENTRIES_A_SECOND = 300_000  # a larger program gets longer, for both its tree and the pricing of a decision are slow
 _FEWEST_INTEGERS = 25  # with fewer, a tree finds good decisions by itself
