@@ -56,6 +56,11 @@ class Program:
         return len(self.weights)
 
     @property
+    def entry_count(self) -> int:
+        """The recourse's entries in all scenarios together, which measures the work of solving them."""
+        return len(self) * len(self.recourse.entries)
+
+    @property
     def sign(self) -> float:
         """The factor that turns a cost here into the user's sense."""
         return -1.0 if self.maximise else 1.0

@@ -68,7 +68,7 @@ def solve_extensive(program: Program, state: SearchState, _: Pool, interior: boo
 
 
 def _warm_up(program: Program) -> float:
-    return len(program) * len(program.recourse.entries) / _ENTRIES_A_SECOND
+    return program.entry_count / _ENTRIES_A_SECOND
 
 
 METHOD = Method(solve_extensive, require_memory=require_memory, warm_up=_warm_up, prices_incumbents=False)

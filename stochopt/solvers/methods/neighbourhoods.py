@@ -40,7 +40,7 @@ _PATIENCE = 12  # neighbourhoods with no gain before the search moves to a worse
 
 
 def search(program: Program, state: SearchState, pool: Pool) -> None:
-    factor = -(-len(program) * len(program.recourse.entries) // _MOST_ENTRIES)
+    factor = -(-program.entry_count // _MOST_ENTRIES)
     guide = derived.with_relaxed_recourse(program if factor <= 1 else derived.thinned(program, factor))
     _Search(guide, Pricer(RecourseOracle(program, pool), state), state).run()
 
@@ -51,7 +51,7 @@ def _applies(program: Program) -> bool:
 
 def _warm_up(program: Program) -> float:
     least = _WARM_UP if stop.current().seconds_left < math.inf else _UNHURRIED_WARM_UP
-    return max(least, len(program) * len(program.recourse.entries) / _ENTRIES_A_SECOND)
+    return max(least, program.entry_count / _ENTRIES_A_SECOND)
 
 
 class _Search:

@@ -114,7 +114,7 @@ def _cuts_for_tree(oracle: RecourseOracle) -> tuple[RecourseOracle, int, bool]:
 
 def _group_count(oracle: RecourseOracle) -> int:
     """More groups give more cuts a round, and a slower master. The slower a round is, the more cuts it is worth."""
-    work = len(oracle.program) * len(oracle.program.recourse.entries)
+    work = oracle.program.entry_count
     groups = np.clip(math.sqrt(work) / 10, 20, 200)
     return min(len(oracle.program), int(groups if oracle.batched else np.clip(work / 12_000, groups, 1000)))
 

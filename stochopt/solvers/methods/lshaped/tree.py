@@ -53,7 +53,7 @@ class Tree:
         self._pseudocosts = PseudoCosts(master.first.width)
         self.rounding = Rounding(master.first, leaves, state)
         self._local = LocalSearch(master, self._separator, leaves if self._integer_recourse else None, state)
-        self._budget = Budget(len(oracle.program) * len(oracle.program.recourse.entries))
+        self._budget = Budget(oracle.program.entry_count)
         self._open: list[tuple[float, int, _Box | Leaf]] = []  # a heap by bound, the newest first among equals
         self._order = count()
         self._points = 0  # integer points that the tree has cut at
