@@ -1,6 +1,15 @@
 """The solution methods. To add one, write a `Method` in a file or folder of its own, and list it here."""
 
-from stochopt.solvers.methods import budgets, covering, dantzig_wolfe, extensive, ladder, lshaped, quantile_cuts
+from stochopt.solvers.methods import (
+    budgets,
+    covering,
+    dantzig_wolfe,
+    extensive,
+    ladder,
+    local_branching,
+    lshaped,
+    quantile_cuts,
+)
 from stochopt.solvers.methods.method import Method
 from stochopt.solvers.methods.restriction import for_any_program
 
@@ -12,6 +21,7 @@ METHODS: dict[str, Method] = {
     "budgets": budgets.METHOD,
     "dantzig-wolfe": dantzig_wolfe.METHOD,
     "ladder": ladder.METHOD,
+    "local-branching": local_branching.METHOD,
     "covering": for_any_program(covering.METHOD),
 }
 

@@ -7,19 +7,17 @@ from contextlib import contextmanager
 
 from stochopt import stop
 from stochopt.program import derived
-from stochopt.program.blocks import independent_blocks
 from stochopt.solvers.budget import Budget
 from stochopt.solvers.candidates import CandidateEvaluator
 from stochopt.solvers.heuristics import ThresholdRounding
 from stochopt.solvers.methods.lshaped.branch_and_cut import BranchAndCut
 from stochopt.solvers.methods.lshaped.master import Master
 from stochopt.solvers.methods.lshaped.root import solve_root
-from stochopt.solvers.methods.lshaped.scope import MOST_BLOCKS, has_finite_leaves
-from stochopt.solvers.methods.lshaped.strengthening import strengthened
+from stochopt.solvers.methods.lshaped.scope import has_finite_leaves
+from stochopt.solvers.methods.lshaped.strengthening import cut_source
 from stochopt.solvers.methods.lshaped.tenders.branching import TenderBranching
 from stochopt.solvers.methods.lshaped.trust_region import UnboundedRelaxation
 from stochopt.solvers.recourse.oracle import RecourseOracle
-from stochopt.solvers.recourse.split import SplitOracle
 from stochopt.solvers.saved_cuts import SavedCuts
 from stochopt.solvers.search import Search
 from stochopt.solvers.state import Incumbent, Status
@@ -56,8 +54,11 @@ def _solve(search: Search) -> None:
             with search.step("branching on tenders"):
                 TenderBranching(master, oracle, search).run(root.x, root.lower)
         return
-    cut_oracle, master = _cuts_for_tree(search, oracle)
-    with _sharing_cuts(master, search, cut_oracle.program is not program):
+    cut_oracle, blocks = cut_source(search, oracle)
+    stronger = cut_oracle.program is not program
+    groups = strategy.strengthened_groups if stronger else strategy.groups if blocks == 1 else 1
+    master = Master(program, groups, blocks)
+    with _sharing_cuts(master, search, stronger):
         if (root := _solve_tree_root(master, cut_oracle, CandidateEvaluator(search, oracle), search)).x is not None:
             if strategy.tightened_cuts:
                 master.tighten(cut_oracle.floors(master.groups))
@@ -101,15 +102,3 @@ def _solve_tree_root(master: Master, oracle: RecourseOracle, evaluator: Candidat
         with search.step("rounding"):
             rounding.offer_nearest(root.x)
     return root
-
-
-def _cuts_for_tree(search: Search, oracle: RecourseOracle) -> tuple[RecourseOracle, Master]:
-    """Where the tree's cuts come from, and the master that takes them."""
-    program, strategy = search.program, search.strategy
-    if (stronger := strengthened(search)) is not program:
-        with search.step("implied rows"):
-            return search.oracle(stronger), Master(program, strategy.strengthened_groups)
-    if strategy.blocks and len(blocks := independent_blocks(program, MOST_BLOCKS)) > 1:
-        with search.step("blocks"):
-            return SplitOracle(program, blocks, search.pool, strategy.batch_simplex), Master(program, 1, len(blocks))
-    return oracle, Master(program, strategy.groups)

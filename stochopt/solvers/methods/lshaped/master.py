@@ -223,9 +223,17 @@ class Master:
 
     def estimates(self, x: Floats) -> Floats:
         """Each group's θ at x, by the cuts so far."""
+        return self._levels(x)[:-1]
+
+    def cost_at(self, x: Floats) -> float:
+        """The objective at x, by the cuts so far."""
+        levels = self._levels(x)
+        return math.inf if levels[-1] > FEASIBLE else self.first.value(x) + self._scale * float(levels[:-1].sum())
+
+    def _levels(self, x: Floats) -> Floats:
         levels = np.full(self.groups + 1, -np.inf)  # feasibility cuts fall in the spare last place
         np.maximum.at(levels, self._group, self._slopes @ x + self._intercepts)
-        return levels[:-1]
+        return levels
 
     def as_mip(self) -> Linear:
         """With every cut so far, and with the first stage's integrality."""

@@ -1,16 +1,20 @@
-"""Add implied bound inequalities to the recourse, where they raise the relaxation enough to repay a larger LP."""
+"""Stronger cuts for integer decisions: from implied bound inequalities, where they raise the relaxation enough to repay
+a larger LP, or from each block of the recourse apart."""
 
 import math
 
 import numpy as np
 
+from stochopt.program.blocks import independent_blocks
 from stochopt.program.derived import averaged, thinned, with_relaxed_recourse
 from stochopt.program.extensive import extensive_form
 from stochopt.program.transforms.implied_rows import ImpliedRows, Term, capacity_terms
 from stochopt.program.twostage import Program
+from stochopt.solvers.methods.lshaped.scope import MOST_BLOCKS
 from stochopt.solvers.mip import solve_linear
 from stochopt.solvers.recourse.lp import RecourseLP, WarmStart
 from stochopt.solvers.recourse.oracle import RecourseOracle
+from stochopt.solvers.recourse.split import SplitOracle
 from stochopt.solvers.search import Search
 
 _SCENARIOS = 4  # that the rows are tried on: more judge better, and delay every solve that has such rows
@@ -19,6 +23,18 @@ _SCENARIOS = 4  # that the rows are tried on: more judge better, and delay every
 _KEPT_WHOLE = 5000
 _BOUNDS_SHARE = 0.1  # of the rise that rows must bring, which is enough if they are only bounds
 _ROUNDS = 20  # of separation: more find more violated rows, each round at the cost of those LPs
+
+
+def cut_source(search: Search, oracle: RecourseOracle) -> tuple[RecourseOracle, int]:
+    """The `oracle` or a stronger one, and the number of blocks that it gives cuts for."""
+    program, strategy = search.program, search.strategy
+    if (stronger := strengthened(search)) is not program:
+        with search.step("implied rows"):
+            return search.oracle(stronger), 1
+    if strategy.blocks and len(blocks := independent_blocks(program, MOST_BLOCKS)) > 1:
+        with search.step("blocks"):
+            return SplitOracle(program, blocks, search.pool, strategy.batch_simplex), len(blocks)
+    return oracle, 1
 
 
 def strengthened(search: Search) -> Program:
