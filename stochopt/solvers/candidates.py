@@ -7,7 +7,9 @@ import numpy as np
 from stochopt.program.linear import Floats, Ints
 from stochopt.solvers.recourse.costs import Costs
 from stochopt.solvers.recourse.oracle import RecourseOracle, with_open_gap
+from stochopt.solvers.recourse.policies import interpolated, with_integers_fixed
 from stochopt.solvers.search import Search
+from stochopt.solvers.state import Incumbent
 from stochopt.solvers.tolerances import ROUGH_GAP, Bracket
 
 _GAP_SHARE = 0.4  # of the search's gap that the MIPs may leave open: more makes them quicker, and pruning weaker
@@ -36,6 +38,17 @@ class CandidateEvaluator:
         self._offer(x, costs)
         self._search.state.least_candidate = min(self._search.state.least_candidate, self.total(x, costs).lower)
         return costs
+
+    def offer_fallback(self, x: Floats, y: Floats | None = None) -> None:
+        """At the cost of any recourse that is quickly found. One scenario's, y, suggests its integers."""
+        program, search, x = self._objective.neutral, self._search, x[: self.first.width]
+        with search.step("fallback"):
+            if y is None:
+                costs = interpolated(program, search.oracle, x, self._oracle.kept)
+            else:
+                costs = with_integers_fixed(program, search.oracle, x, y)
+        if costs is not None and math.isfinite(cost := self._objective.total(x, costs.upper)) and not search.over:
+            search.state.update_fallback(search.name, self._incumbent(x, cost, costs))
 
     def solve_mips(self, x: Floats, costs: Costs, which: Ints, margin: float, gap: float = 0.0) -> None:
         try:
@@ -73,7 +86,12 @@ class CandidateEvaluator:
         return self.total(x, costs)
 
     def _offer(self, x: Floats, costs: Costs) -> None:
-        if -math.inf < (cost := self._objective.total(x, costs.upper)) < self._search.upper:
-            recourse = costs.points.copy() if costs.points.shape[1] == self._oracle.program.own_width else None
-            x, recourse = self._objective.completed(x, costs.upper, recourse)
-            self._search.update_incumbent(x, cost, recourse)
+        if -math.inf < (cost := self._objective.total(x, costs.upper)) <= self._search.upper:
+            self._search.state.last_offer = self.total(x, costs)
+            if cost < self._search.upper:
+                self._search.update_incumbent(*self._incumbent(x, cost, costs))
+
+    def _incumbent(self, x: Floats, cost: float, costs: Costs) -> Incumbent:
+        recourse = costs.points.copy() if costs.points.shape[1] == self._oracle.program.own_width else None
+        x, recourse = self._objective.completed(x, costs.upper, recourse)
+        return Incumbent(x, cost, recourse)

@@ -31,6 +31,10 @@ from stochopt.solvers.verification import Verifier
 _FINISHING_SHARE = 0.03  # of a time limit, kept for the last decision's recourse where that takes solving
 _GRACE = 0.3  # seconds that evaluation and verification each get once time is up
 _UNVERIFIED = "Time ran out before the decision's recourse was checked on the model as written: evaluate does that."
+_UNEVALUATED = (
+    "Time ran out before the decision's best recourse was found in every scenario, so the decision may be much better "
+    "than the objective says: evaluate gives its cost."
+)
 
 
 def minimise(
@@ -79,6 +83,10 @@ def minimise(
     cautions = [
         f"The {name} method was withdrawn, and the others went on. {why}" for name, why in state.withdrawn.items()
     ]
+    if verifier.unfinished:
+        cautions.append(_UNVERIFIED)
+    if found.status == "feasible" and state.rough:
+        cautions.append(_UNEVALUATED)
     recourse = found.recourse if program.couplings else None
     if recourse is not None:
         recourse = presolved.scaling.invert(recourse[:, : program.own_width], program.first.width)
@@ -91,7 +99,7 @@ def minimise(
         recourse=recourse,
         strategy=strategy,
         profile=dict(search.profile),
-        cautions=(*cautions, _UNVERIFIED) if verifier.unfinished else tuple(cautions),
+        cautions=tuple(cautions),
         cuts=exchange.left if exchange and not state.withdrawn else None,
     )
 
@@ -125,6 +133,7 @@ def _solve_verified(search: Search, verifier: Verifier) -> Solution:
         if race.unbounded:
             return state.solution(race.winner, unbounded=True)
         failed = len(state.withdrawn)
+        state.fall_back()
         finishing = search.for_method(state.finder)
         finishing.pool = Pool() if stop.current().seconds_left < _GRACE else search.pool
         # If this fails, the incumbent's cost so far is still an upper bound.
@@ -148,7 +157,9 @@ def _improve_recourse(search: Search) -> None:
     if program.couplings:
         if len(chances(program)) == 1 and not len(averaged_rows(program)):  # the only case that is quick
             offer_cheapest(search, x)
-    elif not search.converged and (program.integer_recourse or (finder and not finder.optimises_recourse)):
+    elif not search.converged and (
+        program.integer_recourse or search.state.rough or (finder and not finder.optimises_recourse)
+    ):
         CandidateEvaluator(search).evaluate(x)
 
 

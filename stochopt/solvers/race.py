@@ -197,7 +197,9 @@ class Race:
         spare = self._pool.width > 1 and not leader.method.parallel
         slowing = elapsed > 2 * patience and not gap < self._gaps[0][1] / 2
         for runner in self._runners:
-            ready = elapsed > patience * max(1.0, 0.0 if spare else runner.method.warm_up(runner.search))
+            if (warm_up := runner.method.warm_up(runner.search)) == math.inf:
+                continue
+            ready = elapsed > patience * max(1.0, 0.0 if spare else warm_up)
             opening = runner.method.opens and (self._search.strategy.timed or gap == math.inf)
             may_join = spare or slowing or opening
             if not runner.started and (

@@ -8,33 +8,34 @@ from stochopt import stop
 from stochopt.program.linear import Bools, Floats, Ints, Linear
 from stochopt.solvers.backends.interface import Solver
 from stochopt.solvers.mip import solve_linear
-from stochopt.solvers.tolerances import INTEGRALITY, ROUGH_GAP
+from stochopt.solvers.tolerances import INTEGRALITY, ROUGH_GAP, gap_closed
 
 _DIVE_SHARE = 0.25  # of the fractional variables that one step of a dive rounds: more is quicker, and costlier
 _MOST_STEPS = 300  # of a dive, which unbounded integers could keep going for ever
-_DOWNWARD = 0.25  # the fraction under which a variable may be rounded down
-_TWO_WAY_STEPS = 30  # after which it may not: in a network, that only moves the flow to other arcs, again and again
+_DOWNWARD = 0.125  # the fraction under which a variable may be rounded down
+_TWO_WAY_STEPS = 40  # after which it may not: in a network, that only moves the flow to other arcs, again and again
+_FAIR_LOSS = 0.15  # of a dive, beside the relaxation
 
 
 def dive(linear: Linear, solver: Solver, thorough: bool = False) -> Floats | None:
-    """A dive that rounds up. If `thorough`, a second one rounds small fractions down, which gains much where other
-    variables can stand in, as power plants can.
+    """A dive that rounds small fractions down, which gains much where other variables can stand in, as power plants
+    can. If it loses much, or to be `thorough`, a second one only rounds up.
 
     The `solver` holds the relaxation at its optimum, and is left with other bounds.
     """
-    if not thorough:
-        return _dive(linear, solver, 0, math.inf)
-    basis, integers = solver.basis(), np.flatnonzero(linear.integer)
-    found = _dive(linear, solver, 0, math.inf)
+    least, basis, integers = solver.objective, solver.basis(), np.flatnonzero(linear.integer)
+    found = _dive(linear, solver, _MOST_STEPS if thorough else _TWO_WAY_STEPS, _TWO_WAY_STEPS, math.inf)
     cutoff = math.inf if found is None else solver.objective
+    if gap_closed(least, cutoff, 0.0 if thorough else _FAIR_LOSS):
+        return found
     solver.restart(basis)
     if not _holds(solver, integers, linear.lower[integers], linear.upper[integers]):
         return found
-    better = _dive(linear, solver, _TWO_WAY_STEPS, cutoff)
+    better = _dive(linear, solver, _MOST_STEPS, 0, cutoff)
     return found if better is None else better
 
 
-def _dive(linear: Linear, solver: Solver, two_way_steps: int, cutoff: float) -> Floats | None:
+def _dive(linear: Linear, solver: Solver, steps: int, two_way_steps: int, cutoff: float) -> Floats | None:
     """Round the variables that are least in doubt, and solve again, until all are whole.
 
     Where that is infeasible, fewer are rounded, and in the end one goes the other way.
@@ -49,7 +50,7 @@ def _dive(linear: Linear, solver: Solver, two_way_steps: int, cutoff: float) -> 
             solver.set_columns(some, lower[some], upper[some])
         return holds
 
-    for step in range(_MOST_STEPS):
+    for step in range(steps):
         if solver.objective >= cutoff:
             break
         x = solver.values()

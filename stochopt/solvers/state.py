@@ -11,13 +11,14 @@ from stochopt.program.linear import Floats
 from stochopt.solvers.log import SolveLog
 from stochopt.solvers.saved_cuts import SavedCuts
 from stochopt.solvers.strategy import Strategy
-from stochopt.solvers.tolerances import MARGIN, gap_closed
+from stochopt.solvers.tolerances import MARGIN, Bracket, gap_closed
 
 Status = Literal["optimal", "feasible", "no_solution", "infeasible", "unbounded"]
 ProgressCallback = Callable[[float, float], None]  # gets the lower and the upper bound
 IncumbentCallback = Callable[[Floats, float], None]  # gets a better decision and its cost, in any thread; must be quick
 
 _LONGEST_HISTORY = 400  # points; a longer history draws a finer chart, and makes a larger saved file
+_ROUGH_COST = 0.05  # the relative gap in the incumbent's own cost, from which the user is told of it
 
 
 class Incumbent(NamedTuple):
@@ -60,6 +61,8 @@ class SearchState:
         self.incumbents: dict[str, Incumbent] = {}  # the last that each method found
         self.bounds: dict[str, float] = {}  # the best that each method has proved
         self.least_candidate = math.inf  # the least of the candidates' bounds from before their recourse MIPs
+        self.last_offer = Bracket(math.inf, math.inf)  # on the cost of the last candidate that took the lead
+        self._fallback: tuple[str, Incumbent] | None = None
         self.withdrawn: dict[str, str] = {}  # why each method that failed did
         self.history: list[tuple[float, float, float]] = []
         self._on_progress, self._on_incumbent = on_progress, on_incumbent
@@ -72,12 +75,33 @@ class SearchState:
 
     def update_incumbent(self, method: str, found: Incumbent, wins_ties: bool = False) -> None:
         with self._lock:
+            if self._fallback and found.cost < math.inf:
+                (method, found), self._fallback = min((method, found), self._fallback, key=lambda of: of[1].cost), None
             if found.cost < self.upper or (wins_ties and gap_closed(self.upper, found.cost, 0.0)):
                 if self._on_incumbent:
                     self._on_incumbent(found)
                 self.incumbents[method] = found
                 self.finder, self.upper = method, found.cost
                 self._record("incumbent", method)
+
+    def update_fallback(self, method: str, found: Incumbent) -> None:
+        """A first decision whose cost is too rough to steer by. The user hears of it, and the methods do not."""
+        with self._lock:
+            if self.incumbent is None and self._fallback is None:
+                if self._on_incumbent:
+                    self._on_incumbent(found)
+                self._fallback, self.last_offer = (method, found), Bracket(-math.inf, found.cost)
+                self._record("incumbent", method)
+
+    def fall_back(self) -> None:
+        """The methods have ended. If they found no incumbent, any fallback becomes it."""
+        if self._fallback:
+            self.update_incumbent(*self._fallback)
+
+    @property
+    def rough(self) -> bool:
+        """Whether the incumbent may cost much less than is known."""
+        return self.last_offer.upper == self.upper and self.last_offer.wider_than(_ROUGH_COST)
 
     def update_bound(self, method: str, lower: float) -> None:
         with self._lock:
@@ -117,14 +141,15 @@ class SearchState:
         return self.can_prune(self.lower)
 
     def _record(self, side: str, method: str) -> None:
-        lower, now = min(self.lower, self.upper), time.monotonic() - self._start
+        upper = self._fallback[1].cost if self._fallback else self.upper
+        lower, now = min(self.lower, upper), time.monotonic() - self._start
         if len(self.history) == _LONGEST_HISTORY:  # keep the last point in each of half as many equal spans
             self.history = list({each[0] * _LONGEST_HISTORY // (2 * now or 1): each for each in self.history}.values())
-        self.history.append((now, float(lower), float(self.upper)))
+        self.history.append((now, float(lower), float(upper)))
         if self.log:
-            self.log.progress(lower, self.upper, side, method)
+            self.log.progress(lower, upper, side, method)
         if self._on_progress:
-            self._on_progress(lower, self.upper)
+            self._on_progress(lower, upper)
 
     def solution(self, method: str, unbounded: bool = False) -> Solution:
         if unbounded or self.lower == self.upper == math.inf:

@@ -1,5 +1,7 @@
 """Early decisions: dives, repairs and roundings."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -46,14 +48,16 @@ def test_a_dive_ends_on_a_solution_or_on_none(thorough):
     assert found > 30
 
 
-def test_a_thorough_dive_rounds_a_small_fraction_down():
-    """A need of 1 is met by a tenth of a plant that costs 10, or by buying at 2."""
-    mip = Linear.free(0).with_columns(np.array([10.0, 2.0]), 0.0, 1.0, np.array([True, False]))
-    mip, costs = mip.with_rows(np.array([[10.0, 1.0]]), 1.0, np.inf), []
-    for thorough in (False, True):
-        (solver := backends.load(mip, relax=True)).attempt()
-        costs.append(mip.value(dive(mip, solver, thorough)))
-    assert costs == [10, 2]
+@pytest.mark.parametrize(
+    ("price", "offset", "thorough", "cost"),
+    [(2, 0, False, 2), (50, 0, False, 10), (50, 1e3, False, 50), (50, 1e3, True, 10)],
+)
+def test_a_dive_rounds_a_small_fraction_down_unless_that_loses_much(price, offset, thorough, cost):
+    """A need of 1 is met by a tenth of a plant that costs 10, or by buying at the price."""
+    mip = Linear.free(0).with_columns(np.array([10.0, price]), 0.0, 1.0, np.array([True, False]))
+    mip = replace(mip.with_rows(np.array([[10.0, 1.0]]), 1.0, np.inf), offset=offset)
+    (solver := backends.load(mip, relax=True)).attempt()
+    assert mip.value(dive(mip, solver, thorough)) == offset + cost
 
 
 def test_rough_costs_of_large_recourse_come_from_dives(monkeypatch):

@@ -195,6 +195,19 @@ def test_a_start_from_penalised_rows_keeps_the_optimum():
     assert steps.count("penalised start") > 5 and "subsample" in steps
 
 
+def test_a_nearly_feasible_penalised_point_is_moved_inside(monkeypatch):
+    """The capacity must be 1,000, but only in a scenario so rare that the penalty is cheaper than the last 0.01."""
+    monkeypatch.setattr("stochopt.solvers.methods.lshaped.root.solve_relaxation", lambda *_: 1.0)
+    monkeypatch.setattr("stochopt.solvers.methods.lshaped.penalty._PENALTY", 0)
+    m = pyo.ConcreteModel()
+    m.need, m.x, m.y = pyo.Param(mutable=True, initialize=0), pyo.Var(bounds=(0, 2000)), pyo.Var(bounds=(0, None))
+    m.room, m.meet = pyo.Constraint(expr=m.y <= m.x), pyo.Constraint(expr=m.y >= m.need)
+    m.cost = pyo.Objective(expr=m.x + 100 * m.y)
+    problem = so.Problem.from_model(m, ["x"], so.Scenarios([{"need": 999.99}, {"need": 1000}], [0.999, 0.001]))
+    result = so.solve(problem, method="lshaped", strategy={"penalised_start": True})
+    assert 1000 <= result.decision["x"] < 1001
+
+
 def test_a_wide_first_stage_starts_from_penalised_rows_too():
     """Its subsample is solved in one piece."""
     specs = (sp.wide(seed, n=12, count=40) for seed in range(12))

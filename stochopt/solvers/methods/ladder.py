@@ -8,6 +8,7 @@ every scenario, and only the decisions that round their LP relaxation.
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,6 +38,7 @@ from stochopt.solvers.tolerances import INTEGRALITY, ROUGH_GAP
 _GROWTH = 3  # of the number of clusters from one rung to the next
 _FIRST_SECONDS = 3.0  # that a rung may take once it has a decision
 _EXTENSION = 0.5  # of those seconds, that it still has after its gap halves
+_PATIENCE = 2.0  # times those seconds, that it may take to find one
 _TIME_GROWTH = 2.0  # of those seconds from one rung to the next
 _LAST_GROWTH = 6.0  # of those seconds for the last rung, which delays no other
 _GAP_SHARE = 0.1  # of the search's gap, to which a later rung is solved
@@ -60,7 +62,7 @@ class _Ladder:
         rung, gap = derived.averaged(program), search.gap  # the mean scenario keeps its integer recourse
         if program.first.integer.any():
             with search.step("first decision"):
-                self._open(derived.with_relaxed_recourse(rung))
+                self._open(rung)
         while True:
             with search.step("mean scenario" if not cluster.any() else "clusters"):
                 self._solve(rung, gap, seconds)
@@ -77,7 +79,7 @@ class _Ladder:
             gap = max(search.gap, min(_GAP_SHARE * search.state.relative_gap, _WIDEST_GAP))
         if not search.converged and program.first.integer.any() and program.entry_count <= _MOST_ENTRIES:
             seconds *= _LAST_GROWTH
-            with search.step("roundings"), stop.working_for(2 * seconds), suppress(stop.Stopped):  # it may find nothing
+            with search.step("roundings"), stop.working_for(_PATIENCE * seconds), suppress(stop.Stopped):
                 self._solve_roundings(seconds)
 
     def _solve_roundings(self, seconds: float) -> None:
@@ -91,16 +93,21 @@ class _Ladder:
 
     def _open(self, rung: Program) -> None:
         """A dive from the mean scenario's LP. If that leads to no decision, buy all that there is."""
-        mean = extensive_form(with_implied_rows(rung, _MOST_IMPLIED_ROWS))
-        search, first, solver = self._search, self._program.first, backends.load(mean, relax=True)
+        search, first, evaluator = self._search, self._program.first, self._evaluator
+        large = len(self._program.recourse.entries) > SHORT_LP
+        whole = extensive_form(with_implied_rows(rung, _MOST_IMPLIED_ROWS))
+        relaxed = replace(whole, integer=whole.integer & (np.arange(whole.width) < first.width))
+        solver = backends.load(whole, relax=True)
         if solver.attempt():
             if self._program.fixed_recourse:
                 search.update_bound(solver.objective)
-            if (x := dive(mean, solver, thorough=True)) is not None:
+            with_recourse = large and rung.integer_recourse
+            if (point := dive(whole if with_recourse else relaxed, solver, thorough=True)) is not None:
+                x = point[: first.width]
                 with self._budget.spending():
-                    x, costs = self._offer(x[: first.width])
-                    if len(self._program.recourse.entries) > SHORT_LP:  # the next decision may be long in coming
-                        self._evaluator.evaluate(x, costs, roughly=True)
+                    if search.x is None:
+                        evaluator.offer_fallback(x, point[first.width :] if with_recourse else None)
+                    self._offer(x)
         stop.checkpoint()
         most = first.with_cost(-1.0 * np.isfinite(first.upper))
         if search.x is None and (x := solve_linear(most, ROUGH_GAP).x) is not None:
@@ -135,7 +142,8 @@ class _Ladder:
         outer, bounds = stop.current(), self._program.fixed_recourse and not (rung.integer_recourse or restricted)
         start = search.x if len(rung) > 1 and rung.first.integer.any() and not restricted else None
         method = "lshaped" if tall else "extensive"
-        with stop.within(None) as limit:
+        # Where it gives no bound and another decision is known, it is not worth a long wait.
+        with stop.working_for(math.inf if bounds or search.x is None else _PATIENCE * seconds) as limit:
             found = solve_subproblem(
                 search, rung, gap, method, start, relaxation=bounds, on_incumbent=on_the_way, on_progress=extend
             ).incumbent
@@ -169,7 +177,9 @@ def solve_ladder(search: Search) -> None:
         free = separated(program) if chances(program) else program
         if (mean := clusters.relaxation(free)) is not None:
             with search.step("first bound"):
-                solve_subproblem(search, mean, _WIDEST_GAP, "extensive", relaxation=True)
+                found = solve_subproblem(search, mean, _WIDEST_GAP, "extensive", relaxation=True).incumbent
+            if bound_only and found is not None and search.x is None and not program.couplings:
+                CandidateEvaluator(search).offer_fallback(found.x)
     if not bound_only:
         _CLIMB.solve(search)
 

@@ -29,10 +29,12 @@ _WARM_UP = 3.0  # seconds that the others get first under a time limit, to find 
 _UNTIMED_WARM_UP = 15.0  # the same with no limit
 _GROUPS, _SLOW_GROUPS = 12, 64  # of scenarios, as a round is quick or slow: more give better cuts, and a slower master
 _LEAST_RADIUS = 2.0  # integers that may change: one for another
+_MOST_REACH = 64.0  # times its size, that a continuous variable may change
 _MASTER_SECONDS = 0.1  # that a master should take, or as long as a round of cuts if that is more
 _OVERRUN = 5.0  # times those seconds, after which it is stopped
 _GUIDE = 3.0  # how much likelier an integer is to be left free if the master's LP moves it
-_LEAST_SHARE = 0.25  # of the integers that are free. If the master is slow even so, it drops its cuts.
+_SHARE_STEPS = (1.15, 0.8)  # factors on the share of the integers that are free, after a quick master and a slow one
+_LEAST_SHARE = 0.25  # if the master is slow even so, it drops its cuts.
 _FEWEST_ROUNDS = 10  # of cuts, before it may
 
 
@@ -47,16 +49,16 @@ class _Neighbourhood:
     @property
     def is_whole(self) -> bool:
         """Whether it can grow no further."""
-        return self.free_share == self.reach == 1 and self.radius >= self._first.integer.sum()
+        return self.free_share == 1 and self.reach == _MOST_REACH and self.radius >= self._first.integer.sum()
 
     def grow(self) -> None:
         self.radius = min(max(self.radius + 1, 1.3 * self.radius), self._first.width)
-        self.reach = min(2 * self.reach, 1.0)
+        self.reach = min(2 * self.reach, _MOST_REACH)
 
     def shrink(self, x: Floats) -> None:
         """After a step to x that gained nothing."""
         distance = np.abs(x - self.centre)[self._first.integer].sum()
-        self.radius, self.reach = max(_LEAST_RADIUS, 0.9 * min(self.radius, distance + 1)), 0.8 * self.reach
+        self.radius, self.reach = max(_LEAST_RADIUS, 0.9 * min(self.radius, distance + 1)), 0.8 * min(self.reach, 1.0)
 
     def restrict(self, master: Master) -> tuple[Linear, Floats]:
         """The master as a MIP over this neighbourhood, and the centre as a solution of it."""
@@ -158,7 +160,7 @@ class _LocalBranching:
             mip, start = near.restrict(self._master)
             x = solve_linear(mip, TOLERANCE_GAP, aim="solution", subproblem=True, start=start).x
         stop.checkpoint()
-        near.free_share *= 1.15 if stop.clock() - started < seconds else 0.8
+        near.free_share *= _SHARE_STEPS[stop.clock() - started > seconds]
         near.free_share = min(max(near.free_share, _LEAST_SHARE), 1.0)
         return None if x is None else x[: len(near.centre)]
 

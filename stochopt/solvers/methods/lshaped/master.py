@@ -1,6 +1,7 @@
 """The master LP of the L-shaped method: the first stage, and one cost estimate for each group of scenarios."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from stochopt.program.twostage import Program
 from stochopt.solvers import backends
 from stochopt.solvers.methods.lshaped.enumeration import EnumeratedBox
 from stochopt.solvers.methods.lshaped.tightening import least_values, tightened
+from stochopt.solvers.mip import solve_linear
 from stochopt.solvers.recourse.feasibility import FeasibilityCut
 from stochopt.solvers.recourse.oracle import Cuts
 from stochopt.solvers.saved_cuts import CutTable
@@ -26,6 +28,7 @@ _ESTIMATE_SIZE = 2.0**12  # larger estimates make rounding pass for infeasibilit
 _SIZE_SLACK = 16  # how far the size may drift before the LP is rebuilt, which loses its basis
 _NOISE = 1e-12  # of a cut's value: a variable that cannot change it by more is left out
 _FAR = 1e4  # times its size, which is how far an unbounded variable is taken to move
+_ROOM = 100  # margins that a variable may move to reach an inner point
 _LARGEST_CUT = 2.0**24  # a row's numbers are brought under this, by a divisor no greater, so the estimate stays in it
 
 
@@ -244,6 +247,17 @@ class Master:
         mip = first.with_columns(np.full(self.groups, self._scale), self._least_estimates())
         terms = sparse.coo_array((cuts[rows, cols], (rows, columns[rows, cols])), shape=(len(cuts), mip.width))
         return mip.with_rows(terms, limits, np.inf)
+
+    def inner_point(self, x: Floats, margin: float) -> Floats | None:
+        """Near x, the optimum if each cut must also hold after any change of that share in the variables."""
+        linear, width = self.as_mip().relaxed(), self.first.width
+        size = margin * np.abs(x)
+        shift = abs(linear.matrix[:, :width]) @ size * (np.arange(linear.height) >= self.first.height)
+        lower, upper = np.maximum(self.first.lower, x - _ROOM * size), np.minimum(self.first.upper, x + _ROOM * size)
+        point = solve_linear(
+            replace(linear, row_lower=linear.row_lower + shift).with_bounds(slice(width), lower, upper)
+        ).x
+        return None if point is None else point[:width]
 
     def _drop_idle(self) -> None:
         idle = self._idle > (_IDLE_SOLVES if self.groups < _MANY_GROUPS else _IDLE_SOLVES_IF_MANY)

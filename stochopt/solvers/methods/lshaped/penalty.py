@@ -25,6 +25,8 @@ PointCallback = Callable[[Incumbent], None]  # hears of each better point, which
 # The penalty, in median costs, or the highest cost if that is more. Too low leaves more to feasibility cuts, and
 # too high makes cuts that the master LP cannot tell apart.
 _PENALTY = 1e3
+_NEARLY_FEASIBLE = 1e-2  # the penalties' share of a point's cost
+_MARGIN = 1e-4  # by which such a point is moved inside, as a share of each variable
 
 
 class _PenalisedOracle(RecourseOracle):
@@ -34,10 +36,15 @@ class _PenalisedOracle(RecourseOracle):
         soft = program.recourse.with_slacks(_soft_rows(program), penalty)
         super().__init__(replace(program, recourse=soft), search.pool, search.strategy.batch_simplex)
         self._own, self._search, self.kept = program.own_width, search, self.program.own_width
+        self._penalty, self.penalties = penalty, np.inf  # the latter at the last point
 
     def cuts(self, x: Floats, groups: int, keep: bool = True) -> Cuts:
         cuts = super().cuts(x, groups, keep=True)
-        if cuts.recourse is None or cuts.recourse[:, self._own :].max(initial=0.0) > FEASIBLE:
+        if cuts.recourse is None:
+            return cuts
+        slacks = cuts.recourse[:, self._own :]
+        self.penalties = self._penalty * float(self.program.weights @ slacks.sum(axis=1))
+        if slacks.max(initial=0.0) > FEASIBLE:
             return cuts
         # Cuts that are only to bound the master may be taken outside the first stage's rows.
         if self.program.first.relaxed().admits(x):
@@ -64,10 +71,17 @@ def penalised_optimum(
     """The point, and the radius of the last trust region. The master keeps the cuts, and the search gets the bound."""
     costs = np.abs(np.concatenate([program.first.cost, *program.extremes("cost")]))
     penalty = max(costs.max(), _PENALTY * float(np.median(costs[costs > 0]))) if costs.any() else 1.0
-    relaxed = search.nested(gap=search.gap / 2, relaxation=True, on_incumbent=on_point)
+    soft = _PenalisedOracle(program, penalty, search)
+
+    def step_inside(found: Incumbent) -> None:
+        """The points approach the feasible set from outside, and may never quite reach it."""
+        near = search.x is None and soft.penalties < _NEARLY_FEASIBLE * abs(found.cost)
+        if near and (inner := master.inner_point(found.x, _MARGIN)) is not None:
+            master.add_cuts(inner, soft.cuts(inner, master.groups))
+
+    relaxed = search.nested(gap=search.gap / 2, relaxation=True, on_incumbent=on_point or step_inside)
     if program.first.integer.any():  # long steps switch whole sites off, where the penalty drowns all other costs
         relaxed.strategy = replace(search.strategy, step=min(search.strategy.step, SHORT_STEP))
-    soft = _PenalisedOracle(program, penalty, search)
     try:
         radius = solve_relaxation(master, soft, start, radius, relaxed, has_ray=lambda: True)
     except UnboundedRelaxation:  # a penalty that is too low can cause that
