@@ -58,7 +58,7 @@ class _Neighbourhood:
     def shrink(self, x: Floats) -> None:
         """After a step to x that gained nothing."""
         distance = np.abs(x - self.centre)[self._first.integer].sum()
-        self.radius, self.reach = max(_LEAST_RADIUS, 0.9 * min(self.radius, distance + 1)), 0.8 * min(self.reach, 1.0)
+        self.radius, self.reach = max(_LEAST_RADIUS, 0.95 * min(self.radius, distance + 1)), 0.8 * min(self.reach, 1.0)
 
     def restrict(self, master: Master) -> tuple[Linear, Floats]:
         """The master as a MIP over this neighbourhood, and the centre as a solution of it."""
@@ -135,7 +135,7 @@ class _LocalBranching:
         near, first, master = self._near, self._master.first, self._master
         if (x := self._solve_master()) is None or not first.admits(x, FEASIBLE):
             return False
-        if not self._improves(expected := master.cost_at(x)) or self._separator.final_bound(x) is not None:
+        if not self._improves(master.cost_at(x)) or self._separator.final_bound(x) is not None:
             return False
         while self._improves(master.cost_at(x)) and self._separator.add_next_family(x):
             pass
@@ -143,8 +143,7 @@ class _LocalBranching:
         if not self._improves(master.cost_at(x)) or not self._improves(cost := self._cut_at(x)):
             near.shrink(x)
             return True
-        if self._cost - cost > (self._cost - expected) / 2:
-            near.grow()
+        near.grow()
         near.centre, self._cost = x, cost
         if self._search.program.integer_recourse:
             with self._search.step("evaluation"):
