@@ -35,6 +35,8 @@ _AIMS: dict[str, dict[str, Any]] = {
     # Without strong branching or restarts, a few nodes are quick.
     "solution": _NO_HEURISTICS | {"mip_max_nodes": 400, "mip_pscost_minreliable": 0, "mip_allow_restart": False},
 }
+# Together these halve the time of typical recourse MIPs, whose roots otherwise make far more cuts than they need.
+_SUBPROBLEM = {"mip_pool_soft_limit": 20, "mip_heuristic_run_root_reduced_cost": False}
 _TOLERANCES = ("primal_feasibility_tolerance", "mip_feasibility_tolerance")
 # Presolve's search for parallel columns takes quadratic time in a model with few rows, and cannot be stopped.
 _PARALLEL_RULE = 1 << 13
@@ -56,8 +58,10 @@ class Highs:
         self.is_mip = not settings.relax and bool(linear.integer.any())
         self._upper, self._offset = linear.upper.copy(), linear.offset
         self.unit = unit = cost_unit(linear.cost)
-        if settings.subproblem:  # on small MIPs the feasibility jump takes longer than all the rest
-            options["mip_heuristic_run_feasibility_jump"] = linear.width > 5000 and settings.start is None
+        if settings.subproblem and self.is_mip:
+            # On small MIPs the feasibility jump takes longer than all the rest.
+            jump = linear.width > 5000 and settings.start is None
+            options = _SUBPROBLEM | {"mip_heuristic_run_feasibility_jump": jump} | options
         options = {
             "output_flag": False,
             "small_matrix_value": 1e-12,

@@ -38,9 +38,10 @@ class ScenarioCutPool:
             values = cuts @ point
             np.putmask(chosen, values > best, place)
             np.maximum(best, values, out=best)
-        group, sums = group_of(np.arange(count), count, groups), np.zeros((groups, len(point)))
+        picked = np.empty((count, len(point)))
         for place, cuts in enumerate(self._rounds):
-            if len(which := np.flatnonzero(chosen == place)):
-                starts = np.searchsorted(group[which], np.arange(groups + 1))
-                sums += sparse.csr_array((self._weights[which], which, starts), shape=(groups, count)) @ cuts
+            which = np.flatnonzero(chosen == place)
+            picked[which] = cuts[which]
+        starts = np.searchsorted(group_of(np.arange(count), count, groups), np.arange(groups + 1))
+        sums = sparse.csr_array((self._weights, np.arange(count), starts), shape=(groups, count)) @ picked
         return sums @ point, sums[:, :-1]
