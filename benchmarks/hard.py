@@ -1,7 +1,7 @@
 """Hard instances and analysts' models under a time limit, beside the plan for the mean scenario and HiGHS.
 
 Words on the command line pick rows. STOCHOPT_HARD names a folder of SMPS files with an INDEX.tsv of the columns
-instance, samples and best_known. The whole takes about 50 minutes.
+instance, samples and best_known. The whole takes about 55 minutes.
 """
 
 import argparse
@@ -23,7 +23,15 @@ import numpy as np
 
 import stochopt as so
 from benchmarks import capacity_acquisition, peers
-from benchmarks.analyst import outage_planning, supplier_selection, textbook_indexed, truck_contracts, ward_roster
+from benchmarks.analyst import (
+    fleet_assignment,
+    harvest_scheduling,
+    outage_planning,
+    supplier_selection,
+    textbook_indexed,
+    truck_contracts,
+    ward_roster,
+)
 from benchmarks.harness import SEED, Timing, chosen, header, row, timed
 from models import (
     assemble_to_order,
@@ -87,6 +95,8 @@ GENERATED = [
     Case("truck_contracts", 100, build=truck_contracts.build),
     Case("supplier_selection", 300, build=supplier_selection.build),
     Case("outage_planning", 100, build=outage_planning.build),
+    Case("fleet_assignment", 300, maximise=True, build=fleet_assignment.build),
+    Case("harvest_scheduling", 200, maximise=True, build=harvest_scheduling.build),
 ]
 
 
