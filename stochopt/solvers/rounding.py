@@ -81,12 +81,17 @@ def _holds(solver: Solver, columns: Ints, lower: Floats, upper: Floats) -> bool:
     return solver.attempt()
 
 
+def roundings(linear: Linear, point: Floats) -> tuple[Floats, Floats]:
+    """The bounds that leave each integer only the whole numbers next to its value."""
+    floor, ceiling = np.floor(point + INTEGRALITY), np.ceil(point - INTEGRALITY)
+    return np.where(linear.integer, floor, linear.lower), np.where(linear.integer, ceiling, linear.upper)
+
+
 def solve_near(linear: Linear, point: Floats) -> Floats | None:
     """By small MIPs: among the roundings of the relaxation's point, with its integers raised, or else anywhere."""
-    at = linear.integer
-    floor, ceiling = np.floor(point[at] + INTEGRALITY), np.ceil(point[at] - INTEGRALITY)
-    for lower, upper in (floor, ceiling), (floor, linear.upper[at]), (linear.lower[at], linear.upper[at]):
-        x = solve_linear(linear.with_bounds(at, lower, upper), ROUGH_GAP, subproblem=True).x
+    floor, ceiling = roundings(linear, point)
+    for lower, upper in (floor, ceiling), (floor, linear.upper), (linear.lower, linear.upper):
+        x = solve_linear(linear.with_bounds(slice(None), lower, upper), ROUGH_GAP, subproblem=True).x
         stop.checkpoint()
         if x is not None:
             break

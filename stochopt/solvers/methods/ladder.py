@@ -30,10 +30,10 @@ from stochopt.solvers.methods.restriction import for_any_program
 from stochopt.solvers.methods.subproblem import solve_subproblem
 from stochopt.solvers.mip import solve_linear
 from stochopt.solvers.recourse.costs import Costs
-from stochopt.solvers.rounding import dive
+from stochopt.solvers.rounding import dive, roundings
 from stochopt.solvers.search import Search
 from stochopt.solvers.state import Incumbent
-from stochopt.solvers.tolerances import INTEGRALITY, ROUGH_GAP
+from stochopt.solvers.tolerances import ROUGH_GAP
 
 _GROWTH = 3  # of the number of clusters from one rung to the next
 _FIRST_SECONDS = 3.0  # that a rung may take once it has a decision
@@ -86,10 +86,8 @@ class _Ladder:
         """All scenarios, with each first-stage integer rounded either way from the LP's (RENS; Berthold, 2014)."""
         program, first = derived.with_relaxed_recourse(self._program), self._program.first
         if (point := solve_linear(extensive_form(program).relaxed()).x) is not None:
-            x = point[: first.width]
-            lower = np.where(first.integer, np.floor(x + INTEGRALITY), first.lower)
-            upper = np.where(first.integer, np.ceil(x - INTEGRALITY), first.upper)
-            self._solve(derived.with_first_bounds(program, lower, upper), self._search.gap, seconds, restricted=True)
+            rung = derived.with_first_bounds(program, *roundings(first, point[: first.width]))
+            self._solve(rung, self._search.gap, seconds, restricted=True)
 
     def _open(self, rung: Program) -> None:
         """A dive from the mean scenario's LP. If that leads to no decision, buy all that there is."""
