@@ -1,9 +1,11 @@
 """The true cost of the decisions that methods and heuristics propose."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
+from stochopt.errors import SolverError
 from stochopt.program.linear import Floats, Ints
 from stochopt.solvers.recourse.costs import Costs
 from stochopt.solvers.recourse.oracle import RecourseOracle, with_open_gap
@@ -40,9 +42,10 @@ class CandidateEvaluator:
         return costs
 
     def offer_fallback(self, x: Floats, y: Floats | None = None) -> None:
-        """At the cost of any recourse that is quickly found. One scenario's, y, suggests its integers."""
+        """Offer x at the cost of any recourse that is quickly found. One scenario's, y, suggests the integers."""
         program, search, x = self._objective.neutral, self._search, x[: self.first.width]
-        with search.step("fallback"):
+        costs = None
+        with search.step("fallback"), suppress(SolverError):
             if y is None:
                 costs = interpolated(program, search.oracle, x, self._oracle.kept)
             else:
@@ -86,12 +89,10 @@ class CandidateEvaluator:
         return self.total(x, costs)
 
     def _offer(self, x: Floats, costs: Costs) -> None:
-        if -math.inf < (cost := self._objective.total(x, costs.upper)) <= self._search.upper:
-            self._search.state.last_offer = self.total(x, costs)
-            if cost < self._search.upper:
-                self._search.update_incumbent(*self._incumbent(x, cost, costs))
+        if -math.inf < (cost := self._objective.total(x, costs.upper)) < self._search.upper:
+            self._search.update_incumbent(*self._incumbent(x, cost, costs))
 
     def _incumbent(self, x: Floats, cost: float, costs: Costs) -> Incumbent:
         recourse = costs.points.copy() if costs.points.shape[1] == self._oracle.program.own_width else None
         x, recourse = self._objective.completed(x, costs.upper, recourse)
-        return Incumbent(x, cost, recourse)
+        return Incumbent(x, cost, recourse, self._objective.total(x, costs.lower))

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
+from itertools import compress
 
 from stochopt import stop
 from stochopt.errors import NUMERICS, SolverError, VerificationError
@@ -83,10 +84,7 @@ def minimise(
     cautions = [
         f"The {name} method was withdrawn, and the others went on. {why}" for name, why in state.withdrawn.items()
     ]
-    if verifier.unfinished:
-        cautions.append(_UNVERIFIED)
-    if found.status == "feasible" and state.rough:
-        cautions.append(_UNEVALUATED)
+    cautions += found.cautions
     recourse = found.recourse if program.couplings else None
     if recourse is not None:
         recourse = presolved.scaling.invert(recourse[:, : program.own_width], program.first.width)
@@ -137,8 +135,10 @@ def _solve_verified(search: Search, verifier: Verifier) -> Solution:
         finishing = search.for_method(state.finder)
         finishing.pool = Pool() if stop.current().seconds_left < _GRACE else search.pool
         # If this fails, the incumbent's cost so far is still an upper bound.
+        evaluated = None
         with _grace(), suppress(stop.Stopped, SolverError), search.for_method("final evaluation").step():
             _improve_recourse(finishing)
+            evaluated = None if search.program.couplings else state.incumbent
         with _grace(), search.for_method("verification").step():
             verifier.verify(state)
         provers = [name for name, each in methods.items() if each.proves]
@@ -146,19 +146,23 @@ def _solve_verified(search: Search, verifier: Verifier) -> Solution:
             why = " ".join(f"The {name} method failed. {state.withdrawn[name]}" for name in provers)
             raise VerificationError(f"No answer passed verification. {why} {NUMERICS}")
         if len(state.withdrawn) == failed or state.converged or stop.current().due:
-            return replace(state.solution(race.winner), stalled=race.stalled)
+            best = state.incumbent
+            rough = best is not None and best is not evaluated and best.rough and not state.converged
+            cautions = tuple(compress((_UNVERIFIED, _UNEVALUATED), (verifier.unfinished, rough)))
+            return replace(state.solution(race.winner), stalled=race.stalled, cautions=cautions)
 
 
 def _improve_recourse(search: Search) -> None:
     """The incumbent's recourse may be only as good as a MIP's gap asked."""
-    program, x, finder = search.program, search.x, METHODS.get(search.name)
-    if x is None:
+    program, finder = search.program, METHODS.get(search.name)
+    if (incumbent := search.state.incumbent) is None:
         return
+    x = incumbent.x
     if program.couplings:
         if len(chances(program)) == 1 and not len(averaged_rows(program)):  # the only case that is quick
             offer_cheapest(search, x)
     elif not search.converged and (
-        program.integer_recourse or search.state.rough or (finder and not finder.optimises_recourse)
+        program.integer_recourse or incumbent.rough or (finder and not finder.optimises_recourse)
     ):
         CandidateEvaluator(search).evaluate(x)
 

@@ -196,8 +196,9 @@ class Race:
         # A core that the leader cannot use is free. Any other is taken only from a leader that has slowed down.
         spare = self._pool.width > 1 and not leader.method.parallel
         slowing = elapsed > 2 * patience and not gap < self._gaps[0][1] / 2
+        working = any(runner.started and not runner.finished for runner in self._runners)
         for runner in self._runners:
-            if (warm_up := runner.method.warm_up(runner.search)) == math.inf:
+            if (warm_up := runner.method.warm_up(runner.search)) == math.inf and working:
                 continue
             ready = elapsed > patience * max(1.0, 0.0 if spare else warm_up)
             opening = runner.method.opens and (self._search.strategy.timed or gap == math.inf)
@@ -205,6 +206,7 @@ class Race:
             if not runner.started and (
                 leader.finished or (not runner.deferred and (runner is self._favourite or (ready and may_join)))
             ):
+                working = True
                 runner.started, runner.favoured_until = True, 0.0 if runner.method.proves else _LEAST_TRIAL
                 free = leader.finished or (runner.method.opens and not leader.method.parallel)
                 inherits = free and runner.method.parallel and self._pool_user is leader

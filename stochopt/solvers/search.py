@@ -1,5 +1,6 @@
 """One method's handle on a solve: what to minimise, how, with which workers, and where to report."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -59,9 +60,9 @@ class Search:
     def can_prune(self, lower: float) -> bool:
         return self.state.can_prune(lower)
 
-    def update_incumbent(self, x: Floats, cost: float, recourse: Floats | None = None) -> None:
+    def update_incumbent(self, x: Floats, cost: float, recourse: Floats | None = None, least: float = math.inf) -> None:
         if not self.over:
-            self.state.update_incumbent(self.name, Incumbent(x, cost, recourse))
+            self.state.update_incumbent(self.name, Incumbent(x, cost, recourse, least))
 
     def update_bound(self, lower: float) -> None:
         """A bound of inf says that the program is infeasible."""

@@ -18,13 +18,19 @@ ProgressCallback = Callable[[float, float], None]  # gets the lower and the uppe
 IncumbentCallback = Callable[[Floats, float], None]  # gets a better decision and its cost, in any thread; must be quick
 
 _LONGEST_HISTORY = 400  # points; a longer history draws a finer chart, and makes a larger saved file
-_ROUGH_COST = 0.05  # the relative gap in the incumbent's own cost, from which the user is told of it
+_ROUGH_COST = 0.05  # the relative gap in an incumbent's own cost, from which the user is told of it
 
 
 class Incumbent(NamedTuple):
     x: Floats
     cost: float  # an upper bound
     recourse: Floats | None = None  # each scenario's own columns, where the finder has them
+    least: float = math.inf  # a lower bound on the decision's cost, where that may be under `cost`
+
+    @property
+    def rough(self) -> bool:
+        """Whether the decision may cost much less than is known."""
+        return Bracket(self.least, self.cost).wider_than(_ROUGH_COST)
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,6 @@ class SearchState:
         self.incumbents: dict[str, Incumbent] = {}  # the last that each method found
         self.bounds: dict[str, float] = {}  # the best that each method has proved
         self.least_candidate = math.inf  # the least of the candidates' bounds from before their recourse MIPs
-        self.last_offer = Bracket(math.inf, math.inf)  # on the cost of the last candidate that took the lead
         self._fallback: tuple[str, Incumbent] | None = None
         self.withdrawn: dict[str, str] = {}  # why each method that failed did
         self.history: list[tuple[float, float, float]] = []
@@ -75,13 +80,14 @@ class SearchState:
 
     def update_incumbent(self, method: str, found: Incumbent, wins_ties: bool = False) -> None:
         with self._lock:
-            if self._fallback and found.cost < math.inf:
-                (method, found), self._fallback = min((method, found), self._fallback, key=lambda of: of[1].cost), None
-            if found.cost < self.upper or (wins_ties and gap_closed(self.upper, found.cost, 0.0)):
+            if self._fallback and self._fallback[1].cost < found.cost < math.inf:
+                self.incumbents[method] = found  # in case verification withdraws the fallback
+                self.fall_back()
+            elif found.cost < self.upper or (wins_ties and gap_closed(self.upper, found.cost, 0.0)):
                 if self._on_incumbent:
                     self._on_incumbent(found)
                 self.incumbents[method] = found
-                self.finder, self.upper = method, found.cost
+                self.finder, self.upper, self._fallback = method, found.cost, None
                 self._record("incumbent", method)
 
     def update_fallback(self, method: str, found: Incumbent) -> None:
@@ -90,18 +96,15 @@ class SearchState:
             if self.incumbent is None and self._fallback is None:
                 if self._on_incumbent:
                     self._on_incumbent(found)
-                self._fallback, self.last_offer = (method, found), Bracket(-math.inf, found.cost)
+                self._fallback = method, found
                 self._record("incumbent", method)
 
     def fall_back(self) -> None:
-        """The methods have ended. If they found no incumbent, any fallback becomes it."""
-        if self._fallback:
-            self.update_incumbent(*self._fallback)
-
-    @property
-    def rough(self) -> bool:
-        """Whether the incumbent may cost much less than is known."""
-        return self.last_offer.upper == self.upper and self.last_offer.wider_than(_ROUGH_COST)
+        """Make any fallback the incumbent."""
+        with self._lock:
+            if self._fallback:
+                (self.finder, found), self._fallback = self._fallback, None
+                self.incumbents[self.finder], self.upper = found, found.cost
 
     def update_bound(self, method: str, lower: float) -> None:
         with self._lock:
@@ -160,5 +163,5 @@ class SearchState:
         history = [(at, min(low, lower), high) for at, low, high in self.history]
         if not history or history[-1][1:] != (lower, upper):
             history.append((time.monotonic() - self._start, lower, upper))
-        x, _, recourse = self.incumbent or (None, None, None)
+        x, recourse = (self.incumbent.x, self.incumbent.recourse) if self.incumbent else (None, None)
         return Solution(status, method, x, lower, upper, tuple(history), recourse=recourse)

@@ -12,11 +12,13 @@ from stochopt import stop
 from stochopt.program.linear import Linear
 from stochopt.program.twostage import Program
 from stochopt.solvers.candidates import CandidateEvaluator
+from stochopt.solvers.methods import METHODS
+from stochopt.solvers.methods.method import Method
 from stochopt.solvers.recourse.oracle import RecourseOracle
 from stochopt.solvers.recourse.policies import interpolated, with_integers_fixed
 from stochopt.solvers.state import Incumbent, SearchState
 from tests import random_problems as rp
-from tests.support import demands, newsvendor
+from tests.support import demands, newsvendor, newsvendor_blocks
 
 
 @pytest.fixture
@@ -134,4 +136,38 @@ def test_the_methods_see_no_fallback_until_there_is_an_incumbent_to_compare_it_w
     state.update_fallback("quick", Incumbent(np.zeros(1), 5.0))
     assert state.incumbent is None and state.upper == math.inf
     state.update_incumbent("other", Incumbent(np.ones(1), cost))
-    assert state.finder == finder and [best for *_, best in state.history] == [5, min(cost, 5)]
+    assert state.finder == finder and state.upper == state.history[-1][2] == min(cost, 5)
+    state.withdraw("quick", "It failed.", with_incumbent=True)
+    assert state.upper == cost
+
+
+def test_a_worse_candidate_leaves_the_fallback_to_be_evaluated(monkeypatch):
+    def offer_both(search):
+        (evaluator := CandidateEvaluator(search)).offer_fallback(np.array([50.0]))
+        evaluator.cost_bounds(np.zeros(1))
+
+    monkeypatch.setitem(METHODS, "both", Method(offer_both, proves=False))
+    problem = newsvendor(demands(range(101)), later_within=pyo.NonNegativeReals)
+    result = so.solve(problem, strategy={"methods": ["both"]}, workers=1)
+    assert result.objective == pytest.approx(50 + 3 * sum(range(51)) / 101) and not result.cautions
+
+
+def test_an_interpolation_that_was_exact_gets_no_caution():
+    within = {"later_within": pyo.NonNegativeReals, "now_within": pyo.NonNegativeReals}
+    for seed in range(10):
+        problem = newsvendor(demands(np.random.default_rng(seed).uniform(2, 9, 40).tolist()), most=1, **within)
+        result = so.solve(problem, risk=so.CVaR(0.8, 0.5), strategy={"methods": ["ladder"], "rungs": False})
+        assert "ladder: fallback" in result.profile and not result.cautions
+
+
+def test_a_fractional_mean_plan_is_no_fallback():
+    problem = newsvendor(demands(range(100)), later_within=pyo.NonNegativeReals)
+    assert so.solve(problem, strategy={"methods": ["ladder"], "rungs": False}).status == "no_solution"
+
+
+def test_the_caution_comes_under_requirements_too(no_time_to_evaluate):
+    now, later = newsvendor_blocks(later_within=pyo.NonNegativeReals)
+    later.limit = pyo.Constraint(expr=later.rush <= 1000)
+    problem = so.Problem(now, later, demands(range(101))).requiring(so.OnAverage("limit"))
+    result = so.solve(problem, strategy={"methods": ["ladder"]}, time_limit=0.5, workers=1)
+    assert result.objective == pytest.approx(125) and "may be much better" in result.cautions[0]

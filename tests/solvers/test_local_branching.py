@@ -94,3 +94,9 @@ def test_with_a_spare_core_it_waits_for_an_incumbent(monkeypatch):
     strategy = {"methods": ["slow", "local-branching"], "patience": 0}
     result = so.solve(problem, strategy=strategy, workers=2, time_limit=20)
     assert (result.status, result.decision["order"]) == ("optimal", 12)
+
+
+def test_it_does_not_wait_once_every_other_method_has_ended(monkeypatch):
+    monkeypatch.setitem(METHODS, "idle", Method(lambda _: None, proves=False))
+    result = so.solve(newsvendor(demands([3, 7])), strategy={"methods": ["idle", "local-branching"]}, time_limit=20)
+    assert result.status == "no_solution" and "local-branching" in result.profile

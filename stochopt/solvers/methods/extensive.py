@@ -67,7 +67,7 @@ def _start(search: Search, built: Formulation) -> Floats | None:
     """The incumbent with its recourse, which lets the solver prune and search near it."""
     if (incumbent := search.state.incumbent) is None:
         return None
-    program, (x, _, recourse) = search.program, incumbent
+    program, x, recourse = search.program, incumbent.x, incumbent.recourse
     if recourse is None:
         with suppress(SolverError):  # in this thread, for a cluster's traffic must not grow with the sample
             costs = RecourseOracle(program).cost_bounds(x, program.own_width, rounding=True)

@@ -38,9 +38,9 @@ from stochopt.solvers.tolerances import ROUGH_GAP
 _GROWTH = 3  # of the number of clusters from one rung to the next
 _FIRST_SECONDS = 3.0  # that a rung may take once it has a decision
 _EXTENSION = 0.5  # of those seconds, that it still has after its gap halves
-_PATIENCE = 2.0  # times those seconds, that it may take to find one
 _TIME_GROWTH = 2.0  # of those seconds from one rung to the next
 _LAST_GROWTH = 6.0  # of those seconds for the last rung, which delays no other
+_PATIENCE = 2.0  # times those seconds, after which a rung that gives no bound stops looking for a decision
 _GAP_SHARE = 0.1  # of the search's gap, to which a later rung is solved
 _WIDEST_GAP = 0.01  # the most that this may be
 _EVALUATION_SHARE = 0.2  # of the time, for the decisions that a rung finds on its way
@@ -93,19 +93,18 @@ class _Ladder:
         """A dive from the mean scenario's LP. If that leads to no decision, buy all that there is."""
         search, first, evaluator = self._search, self._program.first, self._evaluator
         large = len(self._program.recourse.entries) > SHORT_LP
-        whole = extensive_form(with_implied_rows(rung, _MOST_IMPLIED_ROWS))
-        relaxed = replace(whole, integer=whole.integer & (np.arange(whole.width) < first.width))
-        solver = backends.load(whole, relax=True)
+        relaxed = extensive_form(with_implied_rows(derived.with_relaxed_recourse(rung), _MOST_IMPLIED_ROWS))
+        whole, solver = replace(relaxed, integer=rung.recourse.integer), backends.load(relaxed, relax=True)
         if solver.attempt():
             if self._program.fixed_recourse:
                 search.update_bound(solver.objective)
             with_recourse = large and rung.integer_recourse
             if (point := dive(whole if with_recourse else relaxed, solver, thorough=True)) is not None:
-                x = point[: first.width]
+                plan, recourse = np.split(point, [first.width])
                 with self._budget.spending():
                     if search.x is None:
-                        evaluator.offer_fallback(x, point[first.width :] if with_recourse else None)
-                    self._offer(x)
+                        evaluator.offer_fallback(plan, recourse if with_recourse else None)
+                    self._offer(plan)
         stop.checkpoint()
         most = first.with_cost(-1.0 * np.isfinite(first.upper))
         if search.x is None and (x := solve_linear(most, ROUGH_GAP).x) is not None:
@@ -176,7 +175,7 @@ def solve_ladder(search: Search) -> None:
         if (mean := clusters.relaxation(free)) is not None:
             with search.step("first bound"):
                 found = solve_subproblem(search, mean, _WIDEST_GAP, "extensive", relaxation=True).incumbent
-            if bound_only and found is not None and search.x is None and not program.couplings:
+            if bound_only and found and search.x is None and not program.couplings and program.first.admits(found.x):
                 CandidateEvaluator(search).offer_fallback(found.x)
     if not bound_only:
         _CLIMB.solve(search)

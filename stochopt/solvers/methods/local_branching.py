@@ -34,7 +34,7 @@ _MASTER_SECONDS = 0.1  # that a master should take, or as long as a round of cut
 _OVERRUN = 5.0  # times those seconds, after which it is stopped
 _GUIDE = 3.0  # how much likelier an integer is to be left free if the master's LP moves it
 _SHARE_STEPS = (1.15, 0.8)  # factors on the share of the integers that are free, after a quick master and a slow one
-_LEAST_SHARE = 0.25  # if the master is slow even so, it drops its cuts.
+_LEAST_SHARE = 0.25  # of the integers that are free. If the master is still slow there, it drops its cuts.
 _FEWEST_ROUNDS = 10  # of cuts, before it may
 
 

@@ -21,7 +21,7 @@ class Method:
     # Raises if the program would not fit in memory with this many scenarios.
     require_memory: Callable[[Program, int], None] = lambda *_: None
     # Seconds that it needs to show anything. Another method runs that long before this one may take time from it.
-    # With inf it cannot start yet.
+    # With inf it waits for as long as any other is at work.
     warm_up: Callable[[Search], float] = lambda _: 0.0
     parallel: bool = False  # whether it keeps the pool's workers busy
     proves: bool = True  # False for a heuristic, which cannot be left to close the gap

@@ -12,7 +12,6 @@ from stochopt.program.twostage import Program
 from stochopt.solvers import backends
 from stochopt.solvers.methods.lshaped.enumeration import EnumeratedBox
 from stochopt.solvers.methods.lshaped.tightening import least_values, tightened
-from stochopt.solvers.mip import solve_linear
 from stochopt.solvers.recourse.feasibility import FeasibilityCut
 from stochopt.solvers.recourse.oracle import Cuts
 from stochopt.solvers.saved_cuts import CutTable
@@ -254,10 +253,9 @@ class Master:
         size = margin * np.abs(x)
         shift = abs(linear.matrix[:, :width]) @ size * (np.arange(linear.height) >= self.first.height)
         lower, upper = np.maximum(self.first.lower, x - _ROOM * size), np.minimum(self.first.upper, x + _ROOM * size)
-        point = solve_linear(
-            replace(linear, row_lower=linear.row_lower + shift).with_bounds(slice(width), lower, upper)
-        ).x
-        return None if point is None else point[:width]
+        linear = replace(linear, row_lower=linear.row_lower + shift).with_bounds(slice(width), lower, upper)
+        solver = backends.load(linear, relax=True)
+        return np.clip(solver.values()[:width], lower, upper) if solver.attempt() else None
 
     def _drop_idle(self) -> None:
         idle = self._idle > (_IDLE_SOLVES if self.groups < _MANY_GROUPS else _IDLE_SOLVES_IF_MANY)

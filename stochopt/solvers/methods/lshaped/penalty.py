@@ -26,7 +26,7 @@ PointCallback = Callable[[Incumbent], None]  # hears of each better point, which
 # too high makes cuts that the master LP cannot tell apart.
 _PENALTY = 1e3
 _NEARLY_FEASIBLE = 1e-2  # the penalties' share of a point's cost
-_MARGIN = 1e-4  # by which such a point is moved inside, as a share of each variable
+_INWARD = 1e-4  # by which such a point is moved inside, as a share of each variable
 
 
 class _PenalisedOracle(RecourseOracle):
@@ -36,7 +36,8 @@ class _PenalisedOracle(RecourseOracle):
         soft = program.recourse.with_slacks(_soft_rows(program), penalty)
         super().__init__(replace(program, recourse=soft), search.pool, search.strategy.batch_simplex)
         self._own, self._search, self.kept = program.own_width, search, self.program.own_width
-        self._penalty, self.penalties = penalty, np.inf  # the latter at the last point
+        self._penalty = penalty
+        self.penalties = np.inf  # what the violations cost at the last point
 
     def cuts(self, x: Floats, groups: int, keep: bool = True) -> Cuts:
         cuts = super().cuts(x, groups, keep=True)
@@ -76,7 +77,7 @@ def penalised_optimum(
     def step_inside(found: Incumbent) -> None:
         """The points approach the feasible set from outside, and may never quite reach it."""
         near = search.x is None and soft.penalties < _NEARLY_FEASIBLE * abs(found.cost)
-        if near and (inner := master.inner_point(found.x, _MARGIN)) is not None:
+        if near and (inner := master.inner_point(found.x, _INWARD)) is not None:
             master.add_cuts(inner, soft.cuts(inner, master.groups))
 
     relaxed = search.nested(gap=search.gap / 2, relaxation=True, on_incumbent=on_point or step_inside)
