@@ -176,7 +176,7 @@ class Race:
                     self.stalled = not self._limit.due
                     break
                 self._start_others(now - began)
-                self._share(now - last, state.upper < upper)
+                self._share(now - last, Bracket(state.upper, upper).open)
                 last, upper = now, state.upper
                 if state.log:
                     state.log.flush()

@@ -25,7 +25,7 @@ from stochopt.solvers.search import Search
 from stochopt.solvers.tolerances import FEASIBLE, INTEGRALITY, TOLERANCE_GAP, gap_closed
 
 _FEWEST_INTEGERS = 20  # with fewer, a tree finds good decisions by itself
-_WARM_UP = 3.0  # seconds that the others get first under a time limit, to find a decision worth improving
+_WARM_UP = 5.0  # seconds that the others get first under a time limit, to find a decision worth improving
 _UNTIMED_WARM_UP = 15.0  # the same with no limit
 _GROUPS, _SLOW_GROUPS = 12, 64  # of scenarios, as a round is quick or slow: more give better cuts, and a slower master
 _LEAST_RADIUS = 2.0  # integers that may change: one for another
