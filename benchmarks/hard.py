@@ -188,7 +188,7 @@ def shown(case: Case, timing: Timing) -> str:
     rest = f"{float(f'{100 * gap:.3g}'):,g}%" if gap < math.inf else "no bound"
     if gap <= 1.01 * peers.GAP:
         rest = f"**{timing.seconds:.1f} s**"
-    return f"{-upper if case.maximise else upper:.7g}, {rest}"
+    return f"{0.0 - upper if case.maximise else upper:.7g}, {rest}"
 
 
 def report_faults(case: Case, runs: list[Timing]) -> None:
