@@ -1,18 +1,18 @@
 """Settings of the whole process may be changed for a while only if no other thread of the user's could notice."""
 
+import _thread
 import gc
-import sys
 import threading
-import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import FrameType
 
 
 def alone() -> bool:
-    """Whether every other thread was started by this package."""
-    others = (frame for thread, frame in sys._current_frames().items() if thread != threading.get_ident())
-    return all(_starter(frame).startswith("stochopt.") for frame in others)
+    """Whether every other thread was started by this package, which names them all."""
+    # Their stacks would tell too, but sys._current_frames can deadlock Python 3.11 (CPython issue 106883).
+    listed, me = threading.enumerate(), threading.get_ident()
+    unlisted = _thread._count() >= len(listed)  # it counts all but the main thread, whatever started them
+    return not unlisted and all(thread.ident == me or thread.name.startswith("stochopt-") for thread in listed)
 
 
 @contextmanager
@@ -26,9 +26,3 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         gc.enable()
-
-
-def _starter(frame: FrameType) -> str:
-    """The module of the function that a thread was started with."""
-    modules = [str(each.f_globals.get("__name__")) for each, _ in traceback.walk_stack(frame)]
-    return next((module for module in reversed(modules) if module != "threading"), "")

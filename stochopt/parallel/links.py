@@ -161,7 +161,7 @@ def serve() -> None:
                 os._exit(0)
 
     with seats.claimed(is_worker=True) as claim:
-        threading.Thread(target=listen, args=(claim,), daemon=True).start()
+        threading.Thread(target=listen, args=(claim,), name="stochopt-link", daemon=True).start()
         reply = b"ready"
         while True:
             pickle.dump(reply, replies)

@@ -249,7 +249,7 @@ class Pool:
         while len(self._links) < wanted:
             link = ProcessLink() if self._executor is None else ExecutorLink(self._executor)
             self._links.append(link)
-            threading.Thread(target=self._feed, args=(link,), daemon=True).start()
+            threading.Thread(target=self._feed, args=(link,), name="stochopt-pool", daemon=True).start()
 
     def _feed(self, link: Link) -> None:
         """Keep one worker busy until the pool closes or the worker is lost."""

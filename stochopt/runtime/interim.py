@@ -25,7 +25,7 @@ class Saver:
         self._path = path
         self._latest: Callable[[], Result] | None = None
         self._waiting, self._closed = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread = threading.Thread(target=self._run, name="stochopt-interim", daemon=True)
         self._thread.start()
 
     def callback(self, blank: Result, program: Program, warm: bool) -> IncumbentCallback | None:

@@ -86,7 +86,8 @@ class Race:
         return self._provers[0] if self._leader.method.opens and self._state.incumbent is not None else self._leader
 
     def run(self) -> None:
-        supervisor = threading.Thread(target=contextvars.copy_context().run, args=(self._supervise,), daemon=True)
+        run = contextvars.copy_context().run
+        supervisor = threading.Thread(target=run, args=(self._supervise,), name="stochopt-race", daemon=True)
         self._leader.started = True
         if len(self._runners) > 1:
             supervisor.start()

@@ -411,7 +411,7 @@ def test_a_rule_writes_no_file_and_prints_nothing(tmp_path, capsys, caplog):
 def test_draws_that_a_library_makes_for_a_rule_are_rewound_if_there_is_no_other_thread(monkeypatch):
     with at_the_gate(int):
         assert not alone()
-    monkeypatch.setattr(sys, "_current_frames", lambda: {threading.get_ident(): sys._getframe()})
+    monkeypatch.setattr("stochopt.modeling.sandbox.stand_ins.alone", lambda: True)
     m = frozen_beside(lambda: pd.Series(range(9)).sample(3))
     np.random.seed(4)
     assert NAMED in said(m) and np.random.rand() == np.random.RandomState(4).rand()

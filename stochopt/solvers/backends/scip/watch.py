@@ -41,7 +41,7 @@ def watched(model: Any, log: Callable[[str], None] | None) -> Iterator[None]:
                     interrupt(model)
                     _interrupt_lp(model)
 
-        thread = threading.Thread(target=watch, daemon=True)
+        thread = threading.Thread(target=watch, name="stochopt-watch", daemon=True)
         thread.start()
         try:
             yield
