@@ -51,7 +51,7 @@ class CandidateEvaluator:
             else:
                 costs = with_integers_fixed(program, search.oracle, x, y)
         if costs is not None and math.isfinite(cost := self._objective.total(x, costs.upper)) and not search.over:
-            search.state.update_fallback(search.name, self._incumbent(x, cost, costs))
+            search.state.update_fallback(self._incumbent(x, cost, costs))
 
     def solve_mips(self, x: Floats, costs: Costs, which: Ints, margin: float, gap: float = 0.0) -> None:
         try:

@@ -17,6 +17,7 @@ Status = Literal["optimal", "feasible", "no_solution", "infeasible", "unbounded"
 ProgressCallback = Callable[[float, float], None]  # gets the lower and the upper bound
 IncumbentCallback = Callable[[Floats, float], None]  # gets a better decision and its cost, in any thread; must be quick
 
+_FALLBACK = "fallback"  # in place of its finder, whose own incumbent must outlast it if verification withdraws it
 _LONGEST_HISTORY = 400  # points; a longer history draws a finer chart, and makes a larger saved file
 _ROUGH_COST = 0.05  # the relative gap in an incumbent's own cost, from which the user is told of it
 
@@ -67,7 +68,7 @@ class SearchState:
         self.incumbents: dict[str, Incumbent] = {}  # the last that each method found
         self.bounds: dict[str, float] = {}  # the best that each method has proved
         self.least_candidate = math.inf  # the least of the candidates' bounds from before their recourse MIPs
-        self._fallback: tuple[str, Incumbent] | None = None
+        self._fallback: Incumbent | None = None
         self.withdrawn: dict[str, str] = {}  # why each method that failed did
         self.history: list[tuple[float, float, float]] = []
         self._on_progress, self._on_incumbent = on_progress, on_incumbent
@@ -80,8 +81,8 @@ class SearchState:
 
     def update_incumbent(self, method: str, found: Incumbent, wins_ties: bool = False) -> None:
         with self._lock:
-            if self._fallback and self._fallback[1].cost < found.cost < math.inf:
-                self.incumbents[method] = found  # in case verification withdraws the fallback
+            if self._fallback and self._fallback.cost < found.cost < math.inf:
+                self.incumbents[method] = found
                 self.fall_back()
             elif found.cost < self.upper or (wins_ties and gap_closed(self.upper, found.cost, 0.0)):
                 if self._on_incumbent:
@@ -90,21 +91,21 @@ class SearchState:
                 self.finder, self.upper, self._fallback = method, found.cost, None
                 self._record("incumbent", method)
 
-    def update_fallback(self, method: str, found: Incumbent) -> None:
-        """A first decision whose cost is too rough to steer by. The user hears of it, and the methods do not."""
+    def update_fallback(self, found: Incumbent) -> None:
+        """A first decision whose cost is too rough to steer by. The callbacks hear of it, and the methods do not."""
         with self._lock:
             if self.incumbent is None and self._fallback is None:
                 if self._on_incumbent:
                     self._on_incumbent(found)
-                self._fallback = method, found
-                self._record("incumbent", method)
+                self._fallback = found
+                self._record("incumbent", _FALLBACK)
 
     def fall_back(self) -> None:
         """Make any fallback the incumbent."""
         with self._lock:
             if self._fallback:
-                (self.finder, found), self._fallback = self._fallback, None
-                self.incumbents[self.finder], self.upper = found, found.cost
+                self.incumbents[_FALLBACK] = self._fallback
+                self.finder, self.upper, self._fallback = _FALLBACK, self._fallback.cost, None
 
     def update_bound(self, method: str, lower: float) -> None:
         with self._lock:
@@ -144,7 +145,7 @@ class SearchState:
         return self.can_prune(self.lower)
 
     def _record(self, side: str, method: str) -> None:
-        upper = self._fallback[1].cost if self._fallback else self.upper
+        upper = self._fallback.cost if self._fallback else self.upper
         lower, now = min(self.lower, upper), time.monotonic() - self._start
         if len(self.history) == _LONGEST_HISTORY:  # keep the last point in each of half as many equal spans
             self.history = list({each[0] * _LONGEST_HISTORY // (2 * now or 1): each for each in self.history}.values())

@@ -130,14 +130,14 @@ def test_large_integer_recourse_keeps_the_mean_scenarios_integers(risk, no_time_
     assert result.objective == pytest.approx(35 if risk else 30) and len(result.cautions) == 1
 
 
-@pytest.mark.parametrize(("cost", "finder"), [(3.0, "other"), (9.0, "quick")])
+@pytest.mark.parametrize(("cost", "finder"), [(3.0, "other"), (9.0, "fallback")])
 def test_the_methods_see_no_fallback_until_there_is_an_incumbent_to_compare_it_with(cost, finder):
     state = SearchState(0.0)
-    state.update_fallback("quick", Incumbent(np.zeros(1), 5.0))
+    state.update_fallback(Incumbent(np.zeros(1), 5.0))
     assert state.incumbent is None and state.upper == math.inf
     state.update_incumbent("other", Incumbent(np.ones(1), cost))
     assert state.finder == finder and state.upper == state.history[-1][2] == min(cost, 5)
-    state.withdraw("quick", "It failed.", with_incumbent=True)
+    state.withdraw("fallback", "It failed.", with_incumbent=True)
     assert state.upper == cost
 
 

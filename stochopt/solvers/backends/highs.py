@@ -27,7 +27,7 @@ _OUTCOMES: dict[Any, Outcome] = {
     _Status.kInterrupt: "stopped",
     _Status.kSolutionLimit: "stopped",
 }
-_LOGS = int(_Callback.kCallbackLogging)
+_LOGS, _ASKS = int(_Callback.kCallbackLogging), int(_Callback.kCallbackMipUserSolution)
 _NO_HEURISTICS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 _AIMS: dict[str, dict[str, Any]] = {
     "both": {},
@@ -122,11 +122,15 @@ class Highs:
             self._do("setOptionValue", name, value)
 
     def _listen(self, settings: Settings) -> None:
-        unit, callback, log = self.unit, settings.callback, settings.log
+        unit, callback, log, news = self.unit, settings.callback, settings.log, settings.news
 
         def on_event(kind: int, text: str, report: Any, answer: Any, _: Any) -> None:
             if kind == _LOGS:
                 return log(text) if log else None
+            if kind == _ASKS:
+                if news and (solution := news()) is not None:
+                    answer.setSolution(solution)
+                return None
             if kind != _IMPROVED:
                 answer.user_interrupt = stop.should_stop()
             if callback and kind in (_IMPROVED, _IN_TREE):
@@ -138,6 +142,7 @@ class Highs:
         if self.is_mip:
             kinds = [_Callback.kCallbackMipInterrupt]
             kinds += [_Callback.kCallbackMipImprovingSolution] * bool(callback)
+            kinds += [_Callback.kCallbackMipUserSolution] * bool(news)
         for kind in kinds + [_Callback.kCallbackLogging] * bool(log):
             self._do("startCallback", kind)
 

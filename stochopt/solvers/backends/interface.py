@@ -28,6 +28,7 @@ class Settings:
     aim: Literal["both", "bound", "solution"] = "both"
     callback: Callback | None = None
     start: Floats | None = None  # a solution to begin from
+    news: Callable[[], Floats | None] | None = None  # gives any solution found elsewhere since. It may be ignored.
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's, as `checked_options` gave them
     log: Callable[[str], None] | None = None  # gets the solver's output, during the first solve only
 

@@ -37,7 +37,14 @@ def solve_extensive(search: Search) -> Status | None:
 
 def solve_formulation(search: Search, built: Formulation, aim: str = "both") -> MipResult:
     """One that lacks some scenarios' copies is a relaxation, and gives only a bound."""
-    linear = built.linear
+    linear, told = built.linear, search.state.incumbent
+
+    def news() -> Floats | None:
+        nonlocal told
+        before, told = told, search.state.incumbent
+        if told is None or told is before or told.recourse is None or search.state.finder == search.name:
+            return None
+        return built.point(Policy(told.x, told.recourse))
 
     def offer(point: Floats) -> None:
         if len(built.copies) == len(built.program):
@@ -49,7 +56,7 @@ def solve_formulation(search: Search, built: Formulation, aim: str = "both") -> 
         search.update_bound(lower / built.scale)
 
     start = _start(search, built) if linear.integer.any() else None
-    found = solve_linear(linear, search.gap, callback=share, start=start, aim=aim)
+    found = solve_linear(linear, search.gap, callback=share, start=start, news=news, aim=aim)
     if found.x is not None:
         offer(found.x)
     search.update_bound(found.lower / built.scale)

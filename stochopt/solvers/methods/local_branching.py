@@ -18,15 +18,13 @@ from stochopt.solvers.methods.lshaped.master import Master
 from stochopt.solvers.methods.lshaped.scope import has_slow_rounds
 from stochopt.solvers.methods.lshaped.separation import Separator
 from stochopt.solvers.methods.lshaped.strengthening import cut_source
-from stochopt.solvers.methods.method import Method
+from stochopt.solvers.methods.method import Method, after_the_tree
 from stochopt.solvers.methods.restriction import for_any_program
 from stochopt.solvers.mip import solve_linear
 from stochopt.solvers.search import Search
 from stochopt.solvers.tolerances import FEASIBLE, INTEGRALITY, TOLERANCE_GAP, gap_closed
 
 _FEWEST_INTEGERS = 20  # with fewer, a tree finds good decisions by itself
-_WARM_UP = 5.0  # seconds that the others get first under a time limit, to find a decision worth improving
-_UNTIMED_WARM_UP = 15.0  # the same with no limit
 _GROUPS, _SLOW_GROUPS = 12, 64  # of scenarios, as a round is quick or slow: more give better cuts, and a slower master
 _LEAST_RADIUS = 2.0  # integers that may change: one for another
 _MOST_REACH = 64.0  # times its size, that a continuous variable may change
@@ -107,9 +105,8 @@ class _LocalBranching:
         self._restart()
 
     def _restart(self) -> None:
-        program = self._search.program
-        groups = 1 if self._blocks > 1 else _SLOW_GROUPS if has_slow_rounds(self._oracle.program) else _GROUPS
-        self._master = Master(program, groups, self._blocks)
+        groups = _SLOW_GROUPS if has_slow_rounds(self._oracle.program) else _GROUPS
+        self._master = Master(self._search.program, groups, self._blocks)
         self._separator, self._rounds = Separator(self._master, self._oracle, self._search), 0
 
     def run(self) -> None:
@@ -173,15 +170,11 @@ class _LocalBranching:
         return not gap_closed(cost, self._cost, TOLERANCE_GAP)
 
 
-def _warm_up(search: Search) -> float:
-    return math.inf if search.x is None else _WARM_UP if search.strategy.timed else _UNTIMED_WARM_UP
-
-
 METHOD = for_any_program(
     Method(
         lambda search: _LocalBranching(search).run(),
         pays=lambda objective: objective.program.first.integer.sum() >= _FEWEST_INTEGERS,
-        warm_up=_warm_up,
+        warm_up=lambda search: math.inf if search.x is None else after_the_tree(search),
         proves=False,
     )
 )

@@ -8,6 +8,9 @@ from stochopt.program.twostage import Program
 from stochopt.solvers.search import Search
 from stochopt.solvers.state import Status
 
+_WARM_UP = 5.0  # seconds that a tree gets first under a time limit. Less finds decisions sooner, and slows some proofs.
+_UNTIMED_WARM_UP = 15.0  # the same with no limit
+
 
 @dataclass(frozen=True)
 class Method:
@@ -27,3 +30,8 @@ class Method:
     proves: bool = True  # False for a heuristic, which cannot be left to close the gap
     opens: bool = False  # whether it gives the first decision and bound, and so need not wait for a leader to slow down
     optimises_recourse: bool = True  # False if an incumbent's recourse may be feasible and no more
+
+
+def after_the_tree(search: Search) -> float:
+    """The warm-up of a local search."""
+    return _WARM_UP if search.strategy.timed else _UNTIMED_WARM_UP

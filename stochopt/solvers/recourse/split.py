@@ -10,17 +10,17 @@ from stochopt.solvers.recourse.oracle import Cuts, RecourseOracle
 
 
 class SplitOracle(RecourseOracle):
-    """Its `groups` must be a multiple of the number of blocks: each block has that share of them."""
+    """Its `groups` are the blocks."""
 
     def __init__(self, program: Program, blocks: list[Block], pool: Pool, batch: bool) -> None:
         super().__init__(program, pool, batch)
         self._blocks, self._oracles = blocks, [RecourseOracle(block.program, pool, batch) for block in blocks]
 
     def floors(self, groups: int) -> Floats:
-        return np.concatenate([oracle.floors(groups // len(self._blocks)) for oracle in self._oracles])
+        return np.concatenate([oracle.floors(1) for oracle in self._oracles])
 
     def cuts(self, x: Floats, groups: int, keep: bool = False) -> Cuts:
-        parts = [oracle.cuts(x, groups // len(self._blocks), keep and self.kept > 0) for oracle in self._oracles]
+        parts = [oracle.cuts(x, 1, keep and self.kept > 0) for oracle in self._oracles]
         values, slopes = np.concatenate([p.values for p in parts]), np.concatenate([p.slopes for p in parts])
         infeasible = [cut for part in parts for cut in part.infeasible]
         cost, unbounded = self.program.first.value(x) + values.sum(), any(part.unbounded for part in parts)

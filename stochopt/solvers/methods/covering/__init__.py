@@ -6,16 +6,14 @@ that are known, which takes no LP, and asks `separation` for another only where 
 """
 
 from stochopt.solvers.methods.covering.search import applies, solve_covering
-from stochopt.solvers.methods.method import Method
+from stochopt.solvers.methods.method import Method, after_the_tree
 
-_WARM_UP = 5.0  # seconds that a tree gets first under a time limit. Less finds decisions sooner, and slows some proofs.
-_UNTIMED_WARM_UP = 15.0  # the same with no limit
 _FEWEST_BINARIES = 25  # with fewer, a tree finds good decisions by itself
 
 METHOD = Method(
     solve_covering,
     applies,
     pays=lambda objective: objective.program.first.width >= _FEWEST_BINARIES,
-    warm_up=lambda search: _WARM_UP if search.strategy.timed else _UNTIMED_WARM_UP,
+    warm_up=after_the_tree,
     proves=False,
 )

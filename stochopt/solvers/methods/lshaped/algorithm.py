@@ -56,8 +56,7 @@ def _solve(search: Search) -> None:
         return
     cut_oracle, blocks = cut_source(search, oracle)
     stronger = cut_oracle.program is not program
-    groups = strategy.strengthened_groups if stronger else strategy.groups if blocks == 1 else 1
-    master = Master(program, groups, blocks)
+    master = Master(program, strategy.strengthened_groups if stronger else strategy.groups, blocks)
     with _sharing_cuts(master, search, stronger):
         if (root := _solve_tree_root(master, cut_oracle, CandidateEvaluator(search, oracle), search)).x is not None:
             if strategy.tightened_cuts:

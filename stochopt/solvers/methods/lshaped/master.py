@@ -45,9 +45,9 @@ class Master:
     """
 
     def __init__(self, program: Program, groups: int, blocks: int = 1) -> None:
-        """With several `blocks` of the recourse, each has that many groups."""
+        """With several `blocks` of the recourse, those are the groups."""
         self.first = first = program.first
-        self.groups = groups = min(groups, len(program)) * blocks
+        self.groups = groups = blocks if blocks > 1 else min(groups, len(program))
         self.blocks, self.started_warm = blocks, False
         # The unit of θ. In it θ is about one scenario's cost, unless that is huge.
         self._scale = self._finest_scale = program.unit / groups

@@ -25,7 +25,7 @@ _INCOMPLETE_THINNING = 8  # where the mean scenario's optimum is infeasible, eve
 _SMALL_LP = 100_000  # entries, up to which a subsample with a wide first stage is quicker to solve in one piece
 _SUBSAMPLE_GAP = 1e-4  # at which a subsample counts as solved
 _SCENARIO_GAP = 5e-3  # the same for one scenario, which is too poor a guide to solve closely
-_SUBSAMPLE_SHARE = 0.3  # of a time limit, for no decision counts until the whole sample has been solved for it
+_SUBSAMPLE_SHARE = 0.3  # of a time limit, which leaves the rest for rounds on the whole sample
 # The first trust region, as a share of the starting point's size. The better the start, the smaller it should be.
 _RADIUS_FROM_ANYWHERE = 1.0
 _RADIUS_FROM_MEAN = 0.2
