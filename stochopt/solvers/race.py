@@ -25,7 +25,9 @@ from stochopt.solvers.tolerances import Bracket
 _TICK = 0.05  # seconds in a turn: shorter shares more evenly, and switches more often
 _IDLE_WEIGHT = 0.07  # of a method that shows no progress, beside 1 for one that does: it caps what that can cost
 _FRUITLESS_WEIGHT = 0.02  # of a heuristic that has had its trial and found nothing at all
-_LEAST_TRIAL = 5.0  # seconds of its own that a method stays in favour after it finds an incumbent
+_LEAST_TRIAL = 5.0  # seconds of its own that a method stays in favour after it makes progress
+_TRIAL_SHARE = 0.15  # of the time so far, for each method that proves, until it has had those seconds
+_CATCHING_UP = 0.3  # the share of the way to the best bound, by which a method's own must rise to keep it in favour
 _BUSY = 0.3  # the share of the time with tasks for the workers, below which their cores go to other methods
 _SMOOTHING = 0.1  # the weight of the latest turn in that share
 _ROOM = 3  # a method joins only with this many times its memory free, for the others are growing too
@@ -47,10 +49,14 @@ class _Runner:
     used: float = 0.0  # seconds of turns
     credit: float = 0.0  # seconds that it is owed
     favoured_until: float = 0.0  # in its own seconds
+    bound: float = -math.inf  # its own, when that last counted as progress
 
     @property
     def name(self) -> str:
         return self.search.name
+
+    def favour(self) -> None:
+        self.favoured_until = max(1.5 * self.used, self.used + _LEAST_TRIAL)
 
 
 class Race:
@@ -177,7 +183,7 @@ class Race:
                     self.stalled = not self._limit.due
                     break
                 self._start_others(now - began)
-                self._share(now - last, Bracket(state.upper, upper).open)
+                self._share(now - began, now - last, Bracket(state.upper, upper).open)
                 last, upper = now, state.upper
                 if state.log:
                     state.log.flush()
@@ -220,7 +226,7 @@ class Race:
                 runner.thread = threading.Thread(target=run, args=work, name="stochopt-solver", daemon=False)
                 runner.thread.start()
 
-    def _share(self, seconds: float, improved: bool) -> None:
+    def _share(self, elapsed: float, seconds: float, improved: bool) -> None:
         """Charge for the last turn, and give the next to those that are owed the most."""
         self._pool_load += _SMOOTHING * (self._pool.busy - self._pool_load)
         active = [runner for runner in self._runners if runner.started and not runner.finished]
@@ -228,7 +234,9 @@ class Race:
             runner.used += seconds if runner.turn.running else 0.0
             if improved and self._state.finder == runner.name:
                 runner.has_found = True
-                runner.favoured_until = max(1.5 * runner.used, runner.used + _LEAST_TRIAL)
+                runner.favour()
+            if self._search.strategy.timed and runner.method.proves:
+                self._favour_rising_bound(runner, elapsed)
         for runner, cores in self._entitlements(active).items():
             owed = runner.credit + seconds * (min(cores, 1.0) - runner.turn.running)
             runner.credit = math.inf if cores >= 1 else min(max(owed, -1.0), 1.0)
@@ -240,6 +248,18 @@ class Race:
             else:
                 runner.turn.pause()
         self._pool.lend(max(0, len(chosen) - 1))
+
+    def _favour_rising_bound(self, runner: _Runner, elapsed: float) -> None:
+        """At a time limit the best bound counts, and a method cannot show that it has one without some time."""
+        bound = self._state.bounds.get(runner.name, -math.inf)
+        if runner.bound == -math.inf:
+            runner.bound = bound
+            if runner is self._favourite:
+                runner.favour()
+        elif bound - runner.bound > _CATCHING_UP * (self._state.lower - runner.bound):
+            runner.bound = bound
+            runner.favour()
+        runner.favoured_until = max(runner.favoured_until, min(_TRIAL_SHARE * elapsed, _LEAST_TRIAL))
 
     @property
     def _uses_pool(self) -> bool:
@@ -272,4 +292,5 @@ class Race:
         # Until one of them has a bound, every method that proves may be the one.
         leads = self._state.bounds.get(runner.name, -math.inf) >= self._state.lower
         leads &= runner.method.proves or self._state.lower > -math.inf
-        return runner is self._favourite or leads or runner.used < runner.favoured_until
+        lasting = self._pool.width > 1 or not self._search.strategy.timed
+        return (lasting and runner is self._favourite) or leads or runner.used < runner.favoured_until

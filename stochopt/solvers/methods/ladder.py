@@ -23,6 +23,7 @@ from stochopt.solvers import backends
 from stochopt.solvers.backends.interface import SHORT_LP
 from stochopt.solvers.budget import Budget
 from stochopt.solvers.candidates import CandidateEvaluator
+from stochopt.solvers.coupled.quantile_bound import quantile_bound
 from stochopt.solvers.heuristics import repaired
 from stochopt.solvers.methods.lshaped.scope import is_tall
 from stochopt.solvers.methods.method import Method
@@ -33,11 +34,12 @@ from stochopt.solvers.recourse.costs import Costs
 from stochopt.solvers.rounding import dive, roundings
 from stochopt.solvers.search import Search
 from stochopt.solvers.state import Incumbent
-from stochopt.solvers.tolerances import ROUGH_GAP
+from stochopt.solvers.tolerances import ROUGH_GAP, Bracket
 
 _GROWTH = 3  # of the number of clusters from one rung to the next
 _FIRST_SECONDS = 3.0  # that a rung may take once it has a decision
 _EXTENSION = 0.5  # of those seconds, that it still has after its gap halves
+_MEAN_SECONDS = 10.0  # for the mean scenario, while its own gap is more than it errs by for lack of the others
 _TIME_GROWTH = 2.0  # of those seconds from one rung to the next
 _LAST_GROWTH = 6.0  # of those seconds for the last rung, which delays no other
 _PATIENCE = 2.0  # times those seconds, after which a rung that gives no bound stops looking for a decision
@@ -45,6 +47,7 @@ _GAP_SHARE = 0.1  # of the search's gap, to which a later rung is solved
 _WIDEST_GAP = 0.01  # the most that this may be
 _EVALUATION_SHARE = 0.2  # of the time, for the decisions that a rung finds on its way
 _CLOSE_SECONDS = 1.0  # for turning a rough cost of a rung's decision into an exact one
+_QUANTILE_SECONDS = 1.0  # for a bound on chance constraints, where no other method has one
 _UNTIMED_WARM_UP = 10.0  # seconds that another method gets first, if there is no time limit
 _MOST_IMPLIED_ROWS = 10_000  # in the first LP: more would delay the first decision
 _MOST_ENTRIES = 1_000_000  # of a rung after the first
@@ -122,13 +125,17 @@ class _Ladder:
     def _solve(self, rung: Program, gap: float, seconds: float, restricted: bool = False) -> None:
         search, started, tall = self._search, stop.clock(), is_tall(rung)
         last_gap: float | None = None
+        end = started + seconds
 
         def extend(lower: float, upper: float) -> None:
             """The rung's time counts once it has a decision, and is extended whenever its gap halves."""
-            nonlocal last_gap
-            if upper < math.inf and not limit.due and (last_gap is None or upper - lower < last_gap / 2):
-                last_gap = upper - lower
-                limit.allow_work(max(started + seconds - stop.clock(), _EXTENSION * seconds))
+            nonlocal last_gap, end
+            if upper == math.inf or limit.due:
+                return
+            if last_gap is None or upper - lower < last_gap / 2:
+                last_gap, end = upper - lower, max(end, stop.clock() + _EXTENSION * seconds)
+            unsolved = len(rung) == 1 and upper - lower > abs(search.upper - upper)
+            limit.allow_work(max(end, started + unsolved * _MEAN_SECONDS) - stop.clock())
 
         def on_the_way(found: Incumbent) -> None:
             # The L-shaped method's first points are poor, and each would take a solve of every large LP.
@@ -177,6 +184,10 @@ def solve_ladder(search: Search) -> None:
                 found = solve_subproblem(search, mean, _WIDEST_GAP, "extensive", relaxation=True).incumbent
             if bound_only and found and search.x is None and not program.couplings and program.first.admits(found.x):
                 CandidateEvaluator(search).offer_fallback(found.x)
+    if chances(program) and not Bracket(search.state.bounds[search.name], search.lower).open:
+        with search.step("quantile bound"), stop.working_for(_QUANTILE_SECONDS), suppress(stop.Stopped):
+            search.update_bound(quantile_bound(program, search.oracle))
+        stop.checkpoint()
     if not bound_only:
         _CLIMB.solve(search)
 

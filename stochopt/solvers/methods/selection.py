@@ -16,6 +16,7 @@ from stochopt.solvers.methods.lshaped.cuts import CUT_FAMILIES
 from stochopt.solvers.methods.lshaped.scope import (
     LARGE_SAMPLE,
     MOST_BLOCKS,
+    SHORT_STEP,
     has_finite_leaves,
     has_slow_rounds,
     is_tall,
@@ -30,7 +31,6 @@ _LARGE_SAMPLE_ROOT_GAP = 3e-2  # looser than the usual one, for a round of cuts 
 _TREE_GROUPS = 8  # more give stronger cuts, but a tree's master is solved thousands of times
 _MOST_GROUPS = 500  # where a round of cuts is slow, each scenario gets its own cut, up to this many
 _WIDE_GROUPS = 100  # for a wide first stage and a large sample: more slow the master, and fewer take more rounds
-_WIDE_STEP = 0.2  # towards the master's point, in such a first stage
 _FEW_INTEGERS = 24  # up to this many, the tree is small, and quick nodes count for more than strong cuts
 _ENUMERATED = 128  # points in a node of such a tree: more saves nodes, and each takes longer
 _MANY_INTEGERS = 40  # past this, cuts at integer points alone leave the bound weak in too much of the tree
@@ -98,6 +98,8 @@ def _for_decomposition(objective: Objective, strategy: Strategy) -> Strategy:
         strategy = replace(strategy, implied_rows=_WORTHWHILE / integers)
     if integers <= _FEW_INTEGERS:
         strategy = replace(strategy, enumerated=_ENUMERATED)
+    else:
+        strategy = replace(strategy, step=SHORT_STEP)
     if integers <= _FEW_INTEGERS and not has_slow_rounds(program):
         return _because(strategy, f"{integers} integers make a small tree, which wants a small master")
     blocks = independent_blocks(program, MOST_BLOCKS)
@@ -107,7 +109,7 @@ def _for_decomposition(objective: Objective, strategy: Strategy) -> Strategy:
         return _because(replace(strategy, groups=most), "a round of cuts is slow, so each scenario gets its own cut")
     if integers > _MANY_INTEGERS and count > _MOST_GROUPS:
         why = "a wide first stage needs many cuts in each round"
-        return _because(replace(strategy, groups=_WIDE_GROUPS, step=_WIDE_STEP), why)
+        return _because(replace(strategy, groups=_WIDE_GROUPS), why)
     if integers > _MANY_INTEGERS:
         why = "a round of cuts takes no longer than the master, so every node gets one"
         return _because(replace(strategy, groups=count, fractional_cuts=True), why)

@@ -13,7 +13,7 @@ from stochopt.solvers.strategy import Strategy
 MOST_BLOCKS = 64  # of the recourse that are treated apart: each adds about a millisecond to a round
 _THINNING = 16  # a large sample starts from one scenario in this many. More is quicker, and starts further off.
 LARGE_SAMPLE = 30 * _THINNING  # below this, such a subsample is no better a guide than the mean scenario
-SHORT_STEP = 0.3  # towards the master's point, where a long one makes the LPs take many pivots
+SHORT_STEP = 0.3  # towards the master's point, where long ones zigzag, or make the LPs take many pivots
 _TALL = 3000  # entries of the first stage's columns in the recourse
 _TALL_EACH = 150  # the same for each of those columns
 _SLOW_ROUND = 1_000_000  # entries in all scenarios

@@ -61,7 +61,9 @@ class _TrustRegion:
     def serious_step(self, x: Floats, gain: float, predicted: float, share: float) -> None:
         """Move to a better point, which was this `share` of the way to the master's. Grow if the box held back a step
         that the master predicted well."""
-        at_edge = (np.abs(x - self._centre) > 0.99 * share * self.radius * self._size)[self._size > 0].any()
+        # Integers have little room, and a box that grew after their short steps would soon hold all of it.
+        reach = np.where(self._first.integer, 1.0, share) * self.radius * self._size
+        at_edge = (np.abs(x - self._centre) > 0.99 * reach)[self._size > 0].any()
         if gain > 0.5 * predicted and at_edge:
             self.radius *= 2
         self._centre, self._null_steps = x, 0
@@ -110,8 +112,7 @@ def solve_relaxation(
                 x, step = far_out, min(step, SHORT_STEP)
                 continue
         elif (gain := search.upper - cuts.cost) > 0:
-            # Integers have little room, and a box that grew after short steps would soon hold all of it.
-            region.serious_step(x, gain, predicted, 1.0 if first.integer.any() else share)
+            region.serious_step(x, gain, predicted, share)
             search.update_incumbent(x, cuts.cost, cuts.recourse)
         else:
             region.null_step(-gain, predicted)
