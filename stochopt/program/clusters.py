@@ -76,6 +76,33 @@ def features(program: Program, costs: Sequence[Floats] = ()) -> list[Floats]:
     return [data, table, np.hstack([each / (np.sqrt(each.var(axis=0).sum()) or 1.0) for each in (data, table)])]
 
 
+def _harm(program: Program, field: str) -> Floats:
+    """For each number of the field: 1 if higher is less favourable, -1 if lower is, and 0 if either may be."""
+    recourse = program.recourse
+    sign = np.where(program.extremes("lower")[0] >= 0, 1.0, np.where(program.extremes("upper")[1] <= 0, -1.0, 0.0))
+    # 1 where a lower activity suits a row, -1 where a higher one does, and 0 where it has both limits.
+    sense = np.isinf(program.extremes("row_lower")[1]) * 1.0 - np.isinf(program.extremes("row_upper")[0])
+    if field in ("row_lower", "row_upper"):
+        return -sense
+    if field in ("lower", "upper"):
+        return np.full(recourse.width, 1.0 if field == "lower" else -1.0)
+    return sign if field == "cost" else sign[recourse.cols] * sense[recourse.rows]
+
+
+def with_margins(program: Program, share: float) -> Program:
+    """The mean scenario, with each limit and coefficient moved that share of the way to its least favourable value."""
+    mean = averaged(program)
+    changes = dict(mean.changes)
+    for field in changes.keys() - {"cost", "offset"}:
+        (index, values), usual = program.changes[field], changes[field].values[0]
+        side = _harm(program, field)[index]
+        worst = np.where(side > 0, values.max(axis=0), np.where(side < 0, values.min(axis=0), usual))
+        known = np.isfinite(usual)  # a limit that some scenarios lack has no mean
+        worst[known] = usual[known] + share * (worst[known] - usual[known])
+        changes[field] = Change(index, worst[None])
+    return replace(mean, changes=changes)
+
+
 def relaxation(program: Program) -> Program | None:
     """An LP with one scenario, whose cost at any decision is at most the program's. None if none is known.
 
@@ -83,15 +110,12 @@ def relaxation(program: Program) -> Program | None:
     and random costs and coefficients take their most favourable values. A row that no value favours is left out.
     """
     recourse, shared, mean = program.recourse, program.first.width, averaged(program)
-    sign = np.where(program.extremes("lower")[0] >= 0, 1.0, np.where(program.extremes("upper")[1] <= 0, -1.0, 0.0))
     changes, freed = dict(mean.changes), np.zeros(recourse.height, dtype=bool)
-    # 1 where a lower activity suits a row, -1 where a higher one does, and 0 where it has both limits.
-    row_sense = np.isinf(program.extremes("row_lower")[1]) * 1.0 - np.isinf(program.extremes("row_upper")[0])
     for field in {"cost", "entries"} & changes.keys():
         index, values = program.changes[field]
         columns = index if field == "cost" else recourse.cols[index]
         least, most = values.min(axis=0), values.max(axis=0)
-        side = sign[columns] * (1.0 if field == "cost" else row_sense[recourse.rows[index]])
+        side = _harm(program, field)[index]
         own = (columns >= shared) & (least < most)
         if field == "cost" and (own & (side == 0)).any():
             return None

@@ -1,19 +1,27 @@
 """Make decisions out of points that are fractional, or infeasible in some scenarios."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from stochopt import stop
+from stochopt.program.clusters import with_margins
 from stochopt.program.derived import with_relaxed_recourse
 from stochopt.program.extensive import extensive_form
 from stochopt.program.linear import Floats, Ints
 from stochopt.solvers import backends
 from stochopt.solvers.candidates import CandidateEvaluator
+from stochopt.solvers.mip import solve_linear
 from stochopt.solvers.rounding import dive
 from stochopt.solvers.search import Search
 from stochopt.solvers.tolerances import FEASIBLE, INTEGRALITY
 
 # Fractions from which an integer is rounded up. A shortage tends to cost more than a surplus, and may be infeasible.
 _THRESHOLDS = (INTEGRALITY, 0.1, 0.2, 0.3, 0.4, 0.5)
+_BISECTIONS = 6  # of a safety margin
+_PLAN_SECONDS = 1.0  # for the MIP at each margin
+_PLAN_GAP = 1e-3
 
 
 class ThresholdRounding:
@@ -64,3 +72,18 @@ def repaired(search: Search, x: Floats, failing: Ints) -> Floats | None:
         if len(failing):
             failing = failing[search.oracle(program.take(failing)).cost_bounds(x).lower == np.inf]
     return x
+
+
+def plan_with_margins(search: Search, offer: Callable[[Floats], object]) -> None:
+    """Plan for one scenario with safety margins in its data, and bisect for the least margin that is enough.
+
+    That suits assignments, which no raising makes feasible. `offer` says whether a decision was feasible.
+    """
+    program, low, high = with_relaxed_recourse(replace(search.program, couplings=())), 0.0, 1.0
+    for _ in range(_BISECTIONS):
+        with search.step("margins"):
+            cautious = extensive_form(with_margins(program, share := (low + high) / 2))
+            with stop.working_for(_PLAN_SECONDS):
+                x = solve_linear(cautious, _PLAN_GAP, subproblem=True).x
+            stop.checkpoint()
+            low, high = (low, share) if x is None or offer(x[: program.first.width]) else (share, high)

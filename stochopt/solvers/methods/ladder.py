@@ -23,8 +23,9 @@ from stochopt.solvers import backends
 from stochopt.solvers.backends.interface import SHORT_LP
 from stochopt.solvers.budget import Budget
 from stochopt.solvers.candidates import CandidateEvaluator
+from stochopt.solvers.coupled.allocation import offer_cheapest
 from stochopt.solvers.coupled.quantile_bound import quantile_bound
-from stochopt.solvers.heuristics import repaired
+from stochopt.solvers.heuristics import plan_with_margins, repaired
 from stochopt.solvers.methods.lshaped.scope import is_tall
 from stochopt.solvers.methods.method import Method
 from stochopt.solvers.methods.restriction import for_any_program
@@ -39,7 +40,8 @@ from stochopt.solvers.tolerances import ROUGH_GAP, Bracket
 _GROWTH = 3  # of the number of clusters from one rung to the next
 _FIRST_SECONDS = 3.0  # that a rung may take once it has a decision
 _EXTENSION = 0.5  # of those seconds, that it still has after its gap halves
-_MEAN_SECONDS = 10.0  # for the mean scenario, while its own gap is more than it errs by for lack of the others
+_MEAN_SECONDS = 10.0  # that the mean scenario may take while its gap is wide, for the next rung is harder still
+_MEAN_GAP = 5e-3  # from which it counts as wide
 _TIME_GROWTH = 2.0  # of those seconds from one rung to the next
 _LAST_GROWTH = 6.0  # of those seconds for the last rung, which delays no other
 _PATIENCE = 2.0  # times those seconds, after which a rung that gives no bound stops looking for a decision
@@ -93,7 +95,7 @@ class _Ladder:
             self._solve(rung, self._search.gap, seconds, restricted=True)
 
     def _open(self, rung: Program) -> None:
-        """A dive from the mean scenario's LP. If that leads to no decision, buy all that there is."""
+        """A dive from the mean scenario's LP. If that leads to no decision, buy all there is, or plan with margins."""
         search, first, evaluator = self._search, self._program.first, self._evaluator
         large = len(self._program.recourse.entries) > SHORT_LP
         relaxed = extensive_form(with_implied_rows(derived.with_relaxed_recourse(rung), _MOST_IMPLIED_ROWS))
@@ -112,6 +114,8 @@ class _Ladder:
         most = first.with_cost(-1.0 * np.isfinite(first.upper))
         if search.x is None and (x := solve_linear(most, ROUGH_GAP).x) is not None:
             self._evaluator.cost_bounds(x)
+        if search.x is None:
+            plan_with_margins(search, lambda x: (evaluator.cost_bounds(x).lower < np.inf).all())
 
     def _offer(self, x: Floats) -> tuple[Floats, Costs]:
         """x or its repair, with quick bounds on its costs."""
@@ -134,7 +138,7 @@ class _Ladder:
                 return
             if last_gap is None or upper - lower < last_gap / 2:
                 last_gap, end = upper - lower, max(end, stop.clock() + _EXTENSION * seconds)
-            unsolved = len(rung) == 1 and upper - lower > abs(search.upper - upper)
+            unsolved = len(rung) == 1 and Bracket(lower, upper).wider_than(_MEAN_GAP)
             limit.allow_work(max(end, started + unsolved * _MEAN_SECONDS) - stop.clock())
 
         def on_the_way(found: Incumbent) -> None:
@@ -186,8 +190,12 @@ def solve_ladder(search: Search) -> None:
                 CandidateEvaluator(search).offer_fallback(found.x)
     if chances(program) and not Bracket(search.state.bounds[search.name], search.lower).open:
         with search.step("quantile bound"), stop.working_for(_QUANTILE_SECONDS), suppress(stop.Stopped):
-            search.update_bound(quantile_bound(program, search.oracle))
+            # Under the ladder's name, it would keep the ladder in favour to the end.
+            search.for_method("quantile bound").update_bound(quantile_bound(program, search.oracle))
         stop.checkpoint()
+    # Quantiles say little about sums of random coefficients, and the climb would start by serving every scenario.
+    if chances(program) and "entries" in program.changes and not search.converged:
+        plan_with_margins(search, lambda x: offer_cheapest(search, x).meets)
     if not bound_only:
         _CLIMB.solve(search)
 
