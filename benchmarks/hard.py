@@ -24,6 +24,8 @@ import numpy as np
 import stochopt as so
 from benchmarks import capacity_acquisition, peers
 from benchmarks.analyst import (
+    crop_rotation,
+    depot_charging,
     fleet_assignment,
     harvest_scheduling,
     outage_planning,
@@ -97,6 +99,8 @@ GENERATED = [
     Case("outage_planning", 100, build=outage_planning.build),
     Case("fleet_assignment", 300, maximise=True, build=fleet_assignment.build),
     Case("harvest_scheduling", 200, maximise=True, build=harvest_scheduling.build),
+    Case("depot_charging", 100, build=depot_charging.build),
+    Case("crop_rotation", 200, maximise=True, build=crop_rotation.build),
 ]
 
 

@@ -171,3 +171,14 @@ def test_the_caution_comes_under_requirements_too(no_time_to_evaluate):
     problem = so.Problem(now, later, demands(range(101))).requiring(so.OnAverage("limit"))
     result = so.solve(problem, strategy={"methods": ["ladder"]}, time_limit=0.5, workers=1)
     assert result.objective == pytest.approx(125) and "may be much better" in result.cautions[0]
+
+
+def test_a_methods_own_decision_outlasts_a_fallback_that_fails_verification(monkeypatch):
+    def offer_both(search):
+        search.state.update_fallback(Incumbent(np.array([50.0]), 1.0))
+        CandidateEvaluator(search).cost_bounds(np.zeros(1))
+
+    monkeypatch.setitem(METHODS, "both", Method(offer_both, proves=False))
+    problem = newsvendor(demands(range(101)), later_within=pyo.NonNegativeReals)
+    result = so.solve(problem, strategy={"methods": ["both"]}, workers=1)
+    assert result.objective == pytest.approx(3 * 50) and "fallback" in result.cautions[0]

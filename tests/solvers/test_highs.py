@@ -123,3 +123,13 @@ def test_batches_agree_with_scipy_one_by_one(integer):
             values = solved.simplex.solve(*solved.bounds, 20).values
             batched, infeasible = batched + np.isfinite(values).sum(), infeasible + np.isinf(values).sum()
     assert batched > 150 and infeasible > 0  # so the agreement was not HiGHS's alone
+
+
+def test_a_solution_from_elsewhere_reaches_a_running_mip():
+    """The rows are made to hold at one hidden point, which a tree would take hours to find."""
+    rng = np.random.default_rng(0)
+    matrix, hidden = rng.integers(0, 100, (6, 50)), rng.integers(0, 2, 50).astype(float)
+    mip, offers = linear(matrix, np.zeros(50), matrix @ hidden, matrix @ hidden, 1, True), iter([None, hidden])
+    with stop.within(20):
+        found = solve_linear(mip, news=lambda: next(offers, None))
+    assert found.status == "optimal" and (found.x == hidden).all()

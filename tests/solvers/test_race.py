@@ -11,13 +11,14 @@ import pytest
 import stochopt as so
 from stochopt import stop
 from stochopt.errors import OptionError, TooLargeError
-from stochopt.solvers.methods import METHODS
+from stochopt.solvers.methods import METHODS, extensive
 from stochopt.solvers.methods.method import Method
+from stochopt.solvers.mip import solve_linear
 from tests import random_problems as rp
 from tests import structured_problems as sp
 from tests.random_problems import agree
 from tests.solvers.paths import assert_valid, solve
-from tests.support import demands, newsvendor
+from tests.support import blocks, demands, newsvendor
 
 
 def get_nowhere(search):
@@ -121,3 +122,42 @@ def test_at_a_limit_continuous_recourse_is_optimised_too(monkeypatch):
     problem = newsvendor(demands([1.5, 4.5]), later_within=pyo.NonNegativeReals)
     result = so.solve(problem, method="extensive", time_limit=0.3, workers=1)
     assert (result.decision, result.objective) == ({"order": 2}, 2 + 3 * 2.5 / 2)
+
+
+def test_on_one_core_a_leader_that_trails_gives_way_under_a_time_limit(monkeypatch):
+    def bounded_by(bound):
+        return Method(lambda search: (search.update_bound(bound), get_nowhere(search))[1])
+
+    monkeypatch.setattr("stochopt.solvers.race._LEAST_TRIAL", 0.1)
+    monkeypatch.setitem(METHODS, "stuck", bounded_by(1))
+    monkeypatch.setitem(METHODS, "ahead", bounded_by(2))
+    seconds = race(newsvendor(demands(range(5))), "ahead", time_limit=2).profile
+    assert seconds["ahead"] > 2 * seconds["stuck"]
+
+
+def test_the_extensive_form_hears_of_an_incumbent_that_comes_after_its_start(monkeypatch):
+    """An order of 12 leaves 8 to rush in one scenario of four."""
+    heard = []
+
+    def solve_late(linear, gap, callback, start, news, aim):
+        assert start is None and news() is None
+        searches[0].for_method("other").update_incumbent(np.array([12.0]), 18.0, np.array([[0.0], [0], [0], [8]]))
+        heard.extend([news().tolist(), news()])
+        return solve_linear(linear, gap)
+
+    searches = []
+    monkeypatch.setattr(extensive, "solve_linear", solve_late)
+    monkeypatch.setitem(METHODS, "late", Method(lambda each: searches.append(each) or extensive.solve_extensive(each)))
+    assert so.solve(newsvendor(demands([3, 7, 12, 20])), method="late").objective == pytest.approx(18)
+    assert heard == [[12, 0, 0, 0, 8], None]
+
+
+def test_covering_is_left_out_where_many_rows_limit_what_is_bought():
+    for limits, expected in (1, True), (10, False):
+        now, later = blocks()
+        now.buy, later.need = pyo.Var(range(30), within=pyo.Binary), pyo.Param(mutable=True)
+        now.either = pyo.Constraint(range(limits), rule=lambda b, i: b.buy[i] + b.buy[i + 10] <= 1)
+        later.enough = pyo.Constraint(expr=sum(now.buy.values()) >= later.need)
+        now.cost, later.cost = pyo.Objective(expr=sum(now.buy.values())), pyo.Objective(expr=0)
+        result = so.solve(so.Problem(now, later, [{"need": 1}, {"need": 2}]))
+        assert ("covering" in result.strategy["methods"]) == expected

@@ -188,7 +188,7 @@ def solve_ladder(search: Search) -> None:
                 found = solve_subproblem(search, mean, _WIDEST_GAP, "extensive", relaxation=True).incumbent
             if bound_only and found and search.x is None and not program.couplings and program.first.admits(found.x):
                 CandidateEvaluator(search).offer_fallback(found.x)
-    if chances(program) and not Bracket(search.state.bounds[search.name], search.lower).open:
+    if chances(program) and not Bracket(search.state.bounds.get(search.name, -math.inf), search.lower).open:
         with search.step("quantile bound"), stop.working_for(_QUANTILE_SECONDS), suppress(stop.Stopped):
             # Under the ladder's name, it would keep the ladder in favour to the end.
             search.for_method("quantile bound").update_bound(quantile_bound(program, search.oracle))
