@@ -2,16 +2,24 @@
 
 import _thread
 import gc
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_lost_in_fork: list[int] = []  # threads that Python still counts in a forked child, after each fork
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _lost_in_fork.append(_thread._count()))
+
 
 def alone() -> bool:
-    """Whether every other thread was started by this package, which names them all."""
+    """Whether every other thread was started by this package, which names them all.
+
+    One that C code started is seen only once it has used the threading module, as logging does.
+    """
     # Their stacks would tell too, but sys._current_frames can deadlock Python 3.11 (CPython issue 106883).
     listed, me = threading.enumerate(), threading.get_ident()
-    unlisted = _thread._count() >= len(listed)  # it counts all but the main thread, whatever started them
+    unlisted = _thread._count() - sum(_lost_in_fork[-1:]) >= len(listed)  # it counts all that Python started
     return not unlisted and all(thread.ident == me or thread.name.startswith("stochopt-") for thread in listed)
 
 

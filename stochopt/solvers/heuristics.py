@@ -1,11 +1,13 @@
 """Make decisions out of points that are fractional, or infeasible in some scenarios."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from stochopt import stop
+from stochopt.errors import SolverError
 from stochopt.program.clusters import with_margins
 from stochopt.program.derived import with_relaxed_recourse
 from stochopt.program.extensive import extensive_form
@@ -21,6 +23,7 @@ from stochopt.solvers.tolerances import FEASIBLE, INTEGRALITY
 _THRESHOLDS = (INTEGRALITY, 0.1, 0.2, 0.3, 0.4, 0.5)
 _BISECTIONS = 6  # of a safety margin
 _PLAN_SECONDS = 1.0  # for the MIP at each margin
+_MARGINS_SECONDS = 8.0  # for all of them, with their evaluations
 _PLAN_GAP = 1e-3
 
 
@@ -80,10 +83,12 @@ def plan_with_margins(search: Search, offer: Callable[[Floats], object]) -> None
     That suits assignments, which no raising makes feasible. `offer` says whether a decision was feasible.
     """
     program, low, high = with_relaxed_recourse(replace(search.program, couplings=())), 0.0, 1.0
-    for _ in range(_BISECTIONS):
-        with search.step("margins"):
+    with search.step("margins"), stop.working_for(_MARGINS_SECONDS), suppress(stop.Stopped, SolverError):
+        for _ in range(_BISECTIONS):
             cautious = extensive_form(with_margins(program, share := (low + high) / 2))
             with stop.working_for(_PLAN_SECONDS):
                 x = solve_linear(cautious, _PLAN_GAP, subproblem=True).x
             stop.checkpoint()
+            # The wider the margin, the harder it is to find a plan.
             low, high = (low, share) if x is None or offer(x[: program.first.width]) else (share, high)
+    stop.checkpoint()

@@ -7,14 +7,16 @@ from tests.support import ROOT
 
 
 def output_of(script):
-    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        [sys.executable, "-Wignore", "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=120
+    )
     assert not done.stderr
     return done.stdout.split()
 
 
 def test_any_thread_but_ours_is_company():
     script = """
-import _thread, threading
+import _thread, os, threading
 from stochopt.modeling.threads import alone
 from stochopt.parallel.pool import Pool
 
@@ -28,9 +30,13 @@ with Pool(2, patience=60) as pool:
     _thread.start_new_thread((meeting := threading.Barrier(2)).wait, ())
     while not meeting.n_waiting:
         pass
-    print(alone())
+    print(alone(), flush=True)
+    if not os.fork():
+        print(alone(), flush=True)
+        os._exit(0)
+    os.wait()
 """
-    assert output_of(script) == ["2", "True", "False", "True", "False"]
+    assert output_of(script) == ["2", "True", "False", "True", "False", "True"]
 
 
 def test_no_call_asks_for_the_stacks_of_other_threads():

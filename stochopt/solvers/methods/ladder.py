@@ -60,6 +60,7 @@ class _Ladder:
         self._search, self._program, self._evaluator = search, search.program, CandidateEvaluator(search)
         self._costs: list[Floats] = []  # by scenario, of each decision that a rung ended on
         self._budget = Budget(_EVALUATION_SHARE)
+        self._unrepaired = False  # whether a decision was infeasible, and stayed so
 
     def climb(self) -> None:
         search, program = self._search, self._program
@@ -114,7 +115,7 @@ class _Ladder:
         most = first.with_cost(-1.0 * np.isfinite(first.upper))
         if search.x is None and (x := solve_linear(most, ROUGH_GAP).x) is not None:
             self._evaluator.cost_bounds(x)
-        if search.x is None:
+        if search.x is None and self._unrepaired:
             plan_with_margins(search, lambda x: (evaluator.cost_bounds(x).lower < np.inf).all())
 
     def _offer(self, x: Floats) -> tuple[Floats, Costs]:
@@ -124,6 +125,7 @@ class _Ladder:
             with self._search.step("repair"):
                 if (raised := repaired(self._search, x, failing)) is not None:
                     return raised, self._evaluator.cost_bounds(raised)
+            self._unrepaired = True
         return x, costs
 
     def _solve(self, rung: Program, gap: float, seconds: float, restricted: bool = False) -> None:
@@ -132,13 +134,15 @@ class _Ladder:
         end = started + seconds
 
         def extend(lower: float, upper: float) -> None:
-            """The rung's time counts once it has a decision, and is extended whenever its gap halves."""
+            """The rung's time counts once it has a decision, and is extended whenever its gap halves.
+
+            The first rung also goes on while its gap is wide."""
             nonlocal last_gap, end
             if upper == math.inf or limit.due:
                 return
             if last_gap is None or upper - lower < last_gap / 2:
                 last_gap, end = upper - lower, max(end, stop.clock() + _EXTENSION * seconds)
-            unsolved = len(rung) == 1 and Bracket(lower, upper).wider_than(_MEAN_GAP)
+            unsolved = not self._costs and len(rung) == 1 and Bracket(lower, upper).wider_than(_MEAN_GAP)
             limit.allow_work(max(end, started + unsolved * _MEAN_SECONDS) - stop.clock())
 
         def on_the_way(found: Incumbent) -> None:
@@ -190,8 +194,9 @@ def solve_ladder(search: Search) -> None:
                 CandidateEvaluator(search).offer_fallback(found.x)
     if chances(program) and not Bracket(search.state.bounds.get(search.name, -math.inf), search.lower).open:
         with search.step("quantile bound"), stop.working_for(_QUANTILE_SECONDS), suppress(stop.Stopped):
+            bound = quantile_bound(program, search.oracle)
             # Under the ladder's name, it would keep the ladder in favour to the end.
-            search.for_method("quantile bound").update_bound(quantile_bound(program, search.oracle))
+            replace(search, name="quantile-bound").update_bound(bound)
         stop.checkpoint()
     # Quantiles say little about sums of random coefficients, and the climb would start by serving every scenario.
     if chances(program) and "entries" in program.changes and not search.converged:

@@ -41,7 +41,7 @@ def optimize(model: Any, callback: Callable[[Any, int], None] | None) -> None:
     if not _takes_ctrl_c:
         return model.optimize(callback)
     if threading.current_thread() is threading.main_thread():
-        with ThreadPoolExecutor(1) as thread:
+        with ThreadPoolExecutor(1, "stochopt-gurobi") as thread:
             solve = thread.submit(contextvars.copy_context().run, model.optimize, callback)
             while wait([solve], _TICK).not_done:
                 pass

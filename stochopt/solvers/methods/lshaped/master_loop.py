@@ -23,7 +23,8 @@ def solve_by_master_mips(master: Master, separator: Separator, search: Search) -
     first = master.first
     incumbents: list[Floats] = []
 
-    def collect(_lower: float, _upper: float, x: Floats | None) -> None:
+    def collect(lower: float, _upper: float, x: Floats | None) -> None:
+        search.update_bound(lower)
         if x is not None:
             incumbents.append(x)
 
