@@ -77,6 +77,8 @@ class CandidateEvaluator:
         """
         search = self._search
         costs = self.cost_bounds(x) if costs is None else costs
+        if search.strategy.timed and Bracket(self.total(x, costs).lower, search.upper).wider_than(_WIDE_GAP):
+            self._round(x, costs)
         gap = max(search.gap, min(_ROUGH_ERROR, _GAP_SHARE * search.state.relative_gap) if roughly else 0.0)
         margin = self.margin(self.total(x, costs), gap)
         which = with_open_gap(costs, margin=2 * margin)
@@ -87,6 +89,14 @@ class CandidateEvaluator:
                 break
             self.solve_mips(x, costs, batch, margin, own_gap)
         return self.total(x, costs)
+
+    def _round(self, x: Floats, costs: Costs) -> None:
+        """Give each MIP some solution, or else x could not become the incumbent before the last one was solved."""
+        if (costs.upper == np.inf).any() and self._search.x is not None:
+            found = self._oracle.cost_bounds(x[: self.first.width], costs.points.shape[1], rounding=True)
+            better = found.upper < costs.upper
+            costs.upper[better], costs.points[better] = found.upper[better], found.points[better]
+            self._offer(x, costs)
 
     def _offer(self, x: Floats, costs: Costs) -> None:
         if -math.inf < (cost := self._objective.total(x, costs.upper)) < self._search.upper:

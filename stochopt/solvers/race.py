@@ -24,6 +24,7 @@ from stochopt.solvers.tolerances import Bracket
 
 _TICK = 0.05  # seconds in a turn: shorter shares more evenly, and switches more often
 _IDLE_WEIGHT = 0.07  # of a method that shows no progress, beside 1 for one that does: it caps what that can cost
+_TRAILING_WEIGHT = 0.35  # of such a leader, which may be deep in an evaluation
 _FRUITLESS_WEIGHT = 0.02  # of a heuristic that has had its trial and found nothing at all
 _LEAST_TRIAL = 5.0  # seconds of its own that a method stays in favour after it makes progress
 _TRIAL_SHARE = 0.15  # of the time so far, for each method that proves, until it has had those seconds
@@ -285,7 +286,7 @@ class Race:
         weights = {}
         for runner in (runner for runner in active if runner not in shares):
             idle = _IDLE_WEIGHT if runner.method.proves or runner.has_found else _FRUITLESS_WEIGHT
-            weights[runner] = 1.0 if runner in self._favoured else idle
+            weights[runner] = 1.0 if runner in self._favoured else _TRAILING_WEIGHT if runner is leader else idle
         return shares | {runner: cores * weight / sum(weights.values()) for runner, weight in weights.items()}
 
     def _makes_progress(self, runner: _Runner) -> bool:

@@ -182,3 +182,19 @@ def test_a_methods_own_decision_outlasts_a_fallback_that_fails_verification(monk
     problem = newsvendor(demands(range(101)), later_within=pyo.NonNegativeReals)
     result = so.solve(problem, strategy={"methods": ["both"]}, workers=1)
     assert result.objective == pytest.approx(3 * 50) and "fallback" in result.cautions[0]
+
+
+def test_a_far_better_candidate_counts_before_its_mips_are_solved(monkeypatch):
+    """With 40 ordered, demands of 40.5 and 41.5 need one and two whole units more."""
+
+    def offer_both(search):
+        (evaluator := CandidateEvaluator(search)).cost_bounds(np.zeros(1))
+        evaluator.evaluate(np.array([40.0]))
+
+    def stopped(*_):
+        raise stop.Stopped
+
+    monkeypatch.setitem(METHODS, "both", Method(offer_both, proves=False))
+    monkeypatch.setattr(RecourseOracle, "solve_mips", stopped)
+    result = so.solve(newsvendor(demands([40.5, 41.5])), strategy={"methods": ["both"]}, time_limit=20, workers=1)
+    assert (result.decision["order"], result.objective) == (40, pytest.approx(40 + 3 * 1.5))

@@ -87,6 +87,7 @@ def test_rounding_finds_the_threshold_that_costs_least():
     assert (*search.x, search.upper) == (1, 1, 0, 2)
 
 
+@pytest.mark.system
 def test_large_recourse_gets_its_first_solution_from_a_dive(monkeypatch):
     monkeypatch.setattr("stochopt.solvers.recourse.costs.solve_near", None)
     m, sizes = pyo.ConcreteModel(), 2 + np.arange(10_500) % 3
