@@ -5,8 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from stochopt import stop
 from stochopt.errors import SolverError
 from stochopt.program.linear import Floats, Ints
+from stochopt.solvers.backends.interface import SHORT_LP
 from stochopt.solvers.recourse.costs import Costs
 from stochopt.solvers.recourse.oracle import RecourseOracle, with_open_gap
 from stochopt.solvers.recourse.policies import interpolated, with_integers_fixed
@@ -17,6 +19,7 @@ from stochopt.solvers.tolerances import ROUGH_GAP, Bracket
 _GAP_SHARE = 0.4  # of the search's gap that the MIPs may leave open: more makes them quicker, and pruning weaker
 _ROUGH_ERROR = 2e-3  # the most that a rough cost may be off: more is quicker, and tells good points apart less well
 _WIDE_GAP = 0.1  # of the search, above which a rough cost may be off by more than that
+_ROUNDING_SECONDS = 1.5  # for a solution of each of a point's MIPs. If that is too little, it is not tried again.
 _BATCHES = 5  # of a point's MIPs: more give up sooner on a poor point, and leave workers waiting more often
 
 
@@ -27,7 +30,7 @@ class CandidateEvaluator:
     def __init__(self, search: Search, oracle: RecourseOracle | None = None) -> None:
         self._search, self._objective, neutral = search, search.objective, search.objective.neutral
         self._oracle = oracle if oracle is not None and oracle.program is neutral else search.oracle(neutral)
-        self.first = neutral.first
+        self.first, self._rounds_quickly = neutral.first, len(neutral.recourse.entries) <= SHORT_LP
 
     def cost_bounds(self, x: Floats, keep: bool = True) -> Costs:
         """Quick bounds, with a solution of every MIP if there is no incumbent.
@@ -92,9 +95,12 @@ class CandidateEvaluator:
 
     def _round(self, x: Floats, costs: Costs) -> None:
         """Give each MIP some solution, or else x could not become the incumbent before the last one was solved."""
-        if (costs.upper == np.inf).any() and self._search.x is not None:
+        if not self._rounds_quickly or self._search.x is None or (costs.upper < np.inf).all():
+            return
+        self._rounds_quickly = False
+        with stop.working_for(_ROUNDING_SECONDS), suppress(stop.Stopped):
             found = self._oracle.cost_bounds(x[: self.first.width], costs.points.shape[1], rounding=True)
-            better = found.upper < costs.upper
+            better, self._rounds_quickly = found.upper < costs.upper, True
             costs.upper[better], costs.points[better] = found.upper[better], found.points[better]
             self._offer(x, costs)
 
