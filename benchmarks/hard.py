@@ -1,7 +1,7 @@
 """Hard instances and analysts' models under a time limit, beside the plan for the mean scenario and HiGHS.
 
 Words on the command line pick rows. STOCHOPT_HARD names a folder of SMPS files with an INDEX.tsv of the columns
-instance, samples and best_known. The whole takes about 55 minutes.
+instance, samples and best_known. The whole takes about an hour.
 """
 
 import argparse
