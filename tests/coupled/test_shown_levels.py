@@ -101,6 +101,7 @@ def rivals(source, *requirements):
     return so.Problem.from_model(m, ["room"], source).requiring(*requirements)
 
 
+@pytest.mark.system
 def test_levels_that_compete_for_the_recourse_must_hold_together():
     """Room for one demand meets either constraint in every scenario, and never both."""
     both, uniform = (

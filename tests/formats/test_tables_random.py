@@ -95,6 +95,7 @@ def outcome(path, data, **options):
 
 
 @pytest.mark.filterwarnings("ignore::stochopt.errors.StochoptWarning", "error::RuntimeWarning")
+@pytest.mark.system
 def test_damaged_text_never_gives_a_traceback(tmp_path):
     rng = random.Random(1)
     options = [{}, {}, {}, {"decimal": ","}, {"encoding": "cp1252"}]

@@ -63,6 +63,7 @@ def outcomes(seeds, forms, sizes):
 
 
 @pytest.mark.usefixtures("quiet")
+@pytest.mark.system
 def test_random_data_in_every_layout():
     seen = outcomes(range(200), ["csv", "frame"], [4, 7])
     assert min(seen[layout] for layout in LAYOUTS) > 12 and 5 < seen["refused"] < 40

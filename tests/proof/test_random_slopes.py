@@ -148,6 +148,7 @@ def search(seeds, make=make):
     return seen
 
 
+@pytest.mark.system
 def test_no_false_slope():
     seen = search(range(500))
     assert min(seen[kind] for kind in ("real", "mixed", "cover", "finite")) >= 10, seen

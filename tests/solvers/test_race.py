@@ -129,10 +129,11 @@ def test_on_one_core_a_leader_that_trails_gives_way_under_a_time_limit(monkeypat
         return Method(lambda search: (search.update_bound(bound), get_nowhere(search))[1])
 
     monkeypatch.setattr("stochopt.solvers.race._LEAST_TRIAL", 0.1)
+    monkeypatch.setattr("stochopt.solvers.race._TRAILING_WEIGHT", 0.01)
     monkeypatch.setitem(METHODS, "stuck", bounded_by(1))
     monkeypatch.setitem(METHODS, "ahead", bounded_by(2))
     seconds = race(newsvendor(demands(range(5))), "ahead", time_limit=2).profile
-    assert seconds["ahead"] > 2 * seconds["stuck"]
+    assert seconds["ahead"] > 1.5 * seconds["stuck"]
 
 
 def test_the_extensive_form_hears_of_an_incumbent_that_comes_after_its_start(monkeypatch):

@@ -92,6 +92,7 @@ def test_branching_on_tenders_solves_blocks_that_have_few(first):
 
 
 @pytest.mark.parametrize(("later", "cvar"), [("integer", NO_RISK), ("mixed", NO_RISK), ("integer", (0.6, 0.5))])
+@pytest.mark.system
 def test_branching_on_tenders_gives_valid_bounds_on_any_problem(later, cvar):
     results = []
     for seed in range(16):

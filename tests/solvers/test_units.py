@@ -142,6 +142,7 @@ def test_big_ms_are_tightened_to_what_the_data_imply(big):
         assert (result.objective, result.bound, so.evaluate(problem, result).mean) == pytest.approx([truth] * 3)
 
 
+@pytest.mark.system
 def test_tightening_keeps_every_optimum_of_random_problems():
     changed = 0
     for seed in range(120):
