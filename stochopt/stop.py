@@ -21,6 +21,7 @@ class Turn:
         self._running = threading.Event()
         self._running.set()
         self._paused_at, self._paused_for = math.inf, 0.0
+        self.in_solver = False  # whether the method is waiting for a long solve, and so runs no Python
 
     @property
     def running(self) -> bool:
@@ -94,6 +95,16 @@ def should_stop() -> bool:
     if (stop := current()).turn is not None:
         stop.turn.wait()
     return stop.due
+
+
+@contextmanager
+def awaiting_solver() -> Iterator[None]:
+    turn = current().turn or Turn()
+    turn.in_solver = True
+    try:
+        yield
+    finally:
+        turn.in_solver = False
 
 
 def clock() -> float:

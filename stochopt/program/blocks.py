@@ -16,8 +16,8 @@ class Block(NamedTuple):
     columns: Ints  # the places of its own columns among those of the whole recourse
 
 
-def independent_blocks(program: Program, most: int) -> list[Block]:
-    """Up to `most` programs over the same first stage and scenarios, whose recourse costs add up to this one's."""
+def block_labels(program: Program, most: int) -> tuple[Ints, Ints]:
+    """The block, out of at most so many, of each column and each row. The first-stage columns count for block 0."""
     recourse, shared = program.recourse, program.first.width
     own = recourse.cols >= shared
     root = connected_components(
@@ -25,13 +25,20 @@ def independent_blocks(program: Program, most: int) -> list[Block]:
     )
     # A block needs a row and a column. Whatever has not both joins the first.
     roots = np.unique(root[recourse.cols[own]])
-    if len(roots) < 2:
+    places = np.searchsorted(roots, root) * min(most, len(roots)) // max(len(roots), 1)
+    block = np.where(np.isin(root, roots), places, 0)
+    return block[: recourse.width], block[recourse.width :]
+
+
+def independent_blocks(program: Program, most: int) -> list[Block]:
+    """Up to `most` programs over the same first stage and scenarios, whose recourse costs add up to this one's."""
+    (columns, rows), shared = block_labels(program, most), program.first.width
+    if not columns.any():
         return [Block(program, np.arange(program.own_width))]
-    block = np.where(np.isin(root, roots), np.searchsorted(roots, root) * min(most, len(roots)) // len(roots), 0)
-    columns, rows, leading = block[: recourse.width], block[recourse.width :], np.arange(recourse.width) < shared
+    leading = np.arange(len(columns)) < shared
     return [
         Block(_part(program, leading | (columns == b), rows == b, b == 0), np.flatnonzero(columns[shared:] == b))
-        for b in range(block.max() + 1)
+        for b in range(columns.max() + 1)
     ]
 
 

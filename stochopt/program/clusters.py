@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochopt.program.coupling import averaged_rows
+from stochopt.program.blocks import block_labels
+from stochopt.program.coupling import averaged_rows, with_table
 from stochopt.program.derived import averaged
 from stochopt.program.linear import Floats, Ints
 from stochopt.program.twostage import Change, Program
@@ -48,6 +49,43 @@ def _one_half(table: Floats, weights: Floats) -> np.ndarray:
             one, other = (np.average(centred[side], axis=0, weights=weights[side]) for side in (half, ~half))
             half = (centred - (one + other) / 2) @ (one - other) > 0
     return half if half.any() and not half.all() else np.arange(len(half)) % 2 == 1
+
+
+class BlockClusters:
+    """Clusters for each independent block of the recourse apart. A block's cost depends on its own data alone, and
+    those few numbers are far better described by a few clusters than all are together."""
+
+    def __init__(self, program: Program, most: int) -> None:
+        self._program, (self._columns, rows) = program, block_labels(program, most)
+        self._labels = {"row_lower": rows, "row_upper": rows, "entries": rows[program.recourse.rows]}
+        self._labels["offset"] = np.zeros(1, dtype=int)
+        self._clusters = np.zeros((self._columns.max(initial=0) + 1, len(program)), dtype=int)
+
+    def __len__(self) -> int:
+        return len(self._clusters)
+
+    def refined(self, count: int) -> Program:
+        """Its scenario k has the mean of every block's cluster k. Those differ in weight, which goes into the costs."""
+        program, weights = self._program, np.zeros((len(self), count))
+        means = {field: np.zeros((count, len(index))) for field, (index, _) in program.changes.items()}
+        for block, cluster in enumerate(self._clusters):
+            own = {
+                field: self._labels.get(field, self._columns)[program.changes[field].index] == block for field in means
+            }
+            changes = {
+                field: Change(index[own[field]], values[:, own[field]])
+                for field, (index, values) in program.changes.items()
+                if own[field].any()
+            }
+            part = replace(program, changes=changes)
+            cluster[:] = split(cluster, features(part)[0], program.weights, count)
+            weights[block] = (mean := averaged(part, cluster)).weights
+            for field, (_, values) in mean.changes.items():
+                means[field][:, own[field]] = values
+        changes = {field: Change(program.changes[field].index, values) for field, values in means.items()}
+        mean = replace(program, changes=changes, weights=weights[0], numbers=None)
+        costs = mean.dense("cost") * (weights / weights[0])[self._columns].T
+        return with_table(mean, "cost", np.arange(len(self._columns)), costs)
 
 
 def representatives(cluster: Ints, table: Floats, weights: Floats, costs: Sequence[Floats] = ()) -> Ints:

@@ -66,6 +66,18 @@ def chances(program: Program) -> list[Coupling]:
     return [each for each in program.couplings if each.level is not None]
 
 
+def allowance(weights: Floats, chance: Coupling) -> float:
+    """The weight of the scenarios that may violate it."""
+    return float(weights.sum()) - (chance.level or 0.0) + PROBABILITY_NOISE
+
+
+def split_at_quantile(needs: Floats, weights: Floats, spare: float) -> tuple[Ints, int | None]:
+    """The neediest scenarios that together weigh no more than is `spare`, by falling need; and the next, if any."""
+    order = np.argsort(-needs, kind="stable")
+    count = int(np.searchsorted(np.cumsum(weights[order]), spare, side="right"))
+    return order[:count], int(order[count]) if count < len(order) else None
+
+
 def averaged_rows(program: Program) -> Ints:
     """The rows that hold in expectation."""
     return _union([each for each in program.couplings if each.level is None])

@@ -74,6 +74,7 @@ def minimise(
     log.begin(program, strategy)
     show = on_progress and (lambda lower, upper: on_progress(lower * unit, upper * unit))
     state = SearchState(gap, on_progress=show, on_incumbent=admit, log=log)
+    state.awaits_mean_plan = strategy.rung_costs and not program.couplings
     exchange = CutExchange(presolved.objective.program, cuts) if keep_cuts else None
     search = Search(presolved.objective, strategy, state, pool, overrides=overrides, exchange=exchange)
     if start is not None:

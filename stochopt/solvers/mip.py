@@ -64,7 +64,9 @@ def solve_linear(linear: Linear, gap: float = 0.0, margin: float = 0.0, **settin
         while time.monotonic() < given_up:
             given_up = min(given_up, time.monotonic() + _GRACE) if limit.due else given_up
             with suppress(Empty):
-                if isinstance(event := events.get(timeout=_POLL), BaseException):
+                with stop.awaiting_solver():
+                    event = events.get(timeout=_POLL)
+                if isinstance(event, BaseException):
                     raise event
                 if isinstance(event, MipResult):
                     thread.join()

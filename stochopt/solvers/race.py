@@ -20,17 +20,10 @@ from stochopt.parallel.pool import Pool
 from stochopt.solvers import backends
 from stochopt.solvers.methods.method import Method
 from stochopt.solvers.search import Search
+from stochopt.solvers.sharing import Account, Sharing
 from stochopt.solvers.tolerances import Bracket
 
 _TICK = 0.05  # seconds in a turn: shorter shares more evenly, and switches more often
-_IDLE_WEIGHT = 0.07  # of a method that shows no progress, beside 1 for one that does: it caps what that can cost
-_TRAILING_WEIGHT = 0.35  # of such a leader, which may be deep in an evaluation
-_FRUITLESS_WEIGHT = 0.02  # of a heuristic that has had its trial and found nothing at all
-_LEAST_TRIAL = 5.0  # seconds of its own that a method stays in favour after it makes progress
-_TRIAL_SHARE = 0.15  # of the time so far, for each method that proves, until it has had those seconds
-_CATCHING_UP = 0.3  # the share of the way to the best bound, by which a method's own must rise to keep it in favour
-_BUSY = 0.3  # the share of the time with tasks for the workers, below which their cores go to other methods
-_SMOOTHING = 0.1  # the weight of the latest turn in that share
 _ROOM = 3  # a method joins only with this many times its memory free, for the others are growing too
 _GRACE = 0.1  # seconds to wait for a stopped method, which otherwise ends by itself at its next checkpoint
 _SURVIVABLE = (SolverError, TooLargeError, MemoryError, seats.NoSeatError)  # these end one method; the others go on
@@ -38,39 +31,35 @@ _SURVIVABLE = (SolverError, TooLargeError, MemoryError, seats.NoSeatError)  # th
 
 @dataclass(eq=False)
 class _Runner:
-    method: Method
+    account: Account
     search: Search
     turn: stop.Turn = field(default_factory=stop.Turn)
     thread: threading.Thread | None = None
     started: bool = False
     finished: bool = False
     deferred: bool = False  # until the leader has finished, since the licence has no seat for both
-    has_found: bool = False  # an incumbent
     failure: BaseException | None = None
-    used: float = 0.0  # seconds of turns
-    credit: float = 0.0  # seconds that it is owed
-    favoured_until: float = 0.0  # in its own seconds
-    bound: float = -math.inf  # its own, when that last counted as progress
 
     @property
     def name(self) -> str:
-        return self.search.name
+        return self.account.name
 
-    def favour(self) -> None:
-        self.favoured_until = max(1.5 * self.used, self.used + _LEAST_TRIAL)
+    @property
+    def method(self) -> Method:
+        return self.account.method
 
 
 class Race:
     """The first of the `methods` is the leader, and the others may join it."""
 
     def __init__(self, methods: Mapping[str, Method], search: Search) -> None:
-        self._runners = [_Runner(method, search.for_method(name)) for name, method in methods.items()]
+        accounts = [Account(name, method) for name, method in methods.items()]
+        self._sharing = Sharing(accounts, search.state, search.strategy, search.pool.width)
+        self._runners = [_Runner(account, search.for_method(account.name)) for account in accounts]
         self._provers = [runner for runner in self._runners if runner.method.proves] or self._runners
         self._leader, self._search, self._state, self._pool = self._runners[0], search, search.state, search.pool
         self._limit = stop.Stop(outer=stop.current())
         self._over = threading.Event()
-        self._favoured, self._pool_load = [self._leader], 1.0
-        self._pool_user = self._leader  # the pool runs one job at a time, so the others solve in their own threads
         self._gaps: deque[tuple[float, float]] = deque()  # through the later half of the time so far
         self.unbounded = False
         self._ender: _Runner | None = None  # the one that ended the search
@@ -86,11 +75,6 @@ class Race:
             key=lambda runner: (bounds.get(runner.name, -math.inf), runner is self._ender),
         )
         return (self._ender if self.unbounded and self._ender else best).name
-
-    @property
-    def _favourite(self) -> _Runner:
-        """The leader; or if that led only to give the first decision and has done so, the first method that proves."""
-        return self._provers[0] if self._leader.method.opens and self._state.incumbent is not None else self._leader
 
     def run(self) -> None:
         run = contextvars.copy_context().run
@@ -108,7 +92,8 @@ class Race:
                 supervisor.join(_GRACE)
             for runner in self._runners:
                 if runner.thread is not None and runner.thread.is_alive():
-                    runner.thread.join(None if runner is self._pool_user else _GRACE)  # the caller needs the pool idle
+                    # The caller needs the pool idle.
+                    runner.thread.join(None if runner.account is self._sharing.pool_user else _GRACE)
                 runner.search.over = True
         self._conclude()
 
@@ -176,7 +161,7 @@ class Race:
 
     def _supervise(self) -> None:
         began = last = time.monotonic()
-        state, upper = self._state, self._state.upper
+        state = self._state
         try:
             while not self._over.wait(_TICK) and not self._limit.due and not self._bounds_meet():
                 now = time.monotonic()
@@ -184,8 +169,8 @@ class Race:
                     self.stalled = not self._limit.due
                     break
                 self._start_others(now - began)
-                self._share(now - began, now - last, Bracket(state.upper, upper).open)
-                last, upper = now, state.upper
+                self._share(now - last)
+                last = now
                 if state.log:
                     state.log.flush()
         finally:
@@ -205,20 +190,23 @@ class Race:
         spare = self._pool.width > 1 and not leader.method.parallel
         slowing = elapsed > 2 * patience and not gap < self._gaps[0][1] / 2
         working = any(runner.started and not runner.finished for runner in self._runners)
+        sharing = self._sharing
+        # Local searches wait for the mean scenario's plan, which tends to be a far better start.
+        planning = self._state.incumbent is not None and sharing.opening
+        planning &= any(runner.method.opens and not runner.finished for runner in self._runners)
         for runner in self._runners:
-            if (warm_up := runner.method.warm_up(runner.search)) == math.inf and working:
+            waits = planning and not runner.method.proves and not runner.method.opens
+            if ((warm_up := runner.method.warm_up(runner.search)) == math.inf or waits) and working:
                 continue
             ready = elapsed > patience * max(1.0, 0.0 if spare else warm_up)
             opening = runner.method.opens and (self._search.strategy.timed or gap == math.inf)
             may_join = spare or slowing or opening
-            if not runner.started and (
-                leader.finished or (not runner.deferred and (runner is self._favourite or (ready and may_join)))
-            ):
-                working = True
-                runner.started, runner.favoured_until = True, 0.0 if runner.method.proves else _LEAST_TRIAL
+            due = not runner.deferred and (runner.account is sharing.favourite or (ready and may_join))
+            if not runner.started and (leader.finished or due):
+                working = runner.started = True
                 free = leader.finished or (runner.method.opens and not leader.method.parallel)
-                inherits = free and runner.method.parallel and self._pool_user is leader
-                self._pool_user = runner if inherits else self._pool_user
+                inherits = free and runner.method.parallel and sharing.pool_user is leader.account
+                sharing.pool_user = runner.account if inherits else sharing.pool_user
                 runner.search.pool = self._pool if inherits else Pool()
                 if self._state.log:
                     self._state.log.event(f"{runner.name} joins")
@@ -227,71 +215,14 @@ class Race:
                 runner.thread = threading.Thread(target=run, args=work, name="stochopt-solver", daemon=False)
                 runner.thread.start()
 
-    def _share(self, elapsed: float, seconds: float, improved: bool) -> None:
-        """Charge for the last turn, and give the next to those that are owed the most."""
-        self._pool_load += _SMOOTHING * (self._pool.busy - self._pool_load)
+    def _share(self, seconds: float) -> None:
         active = [runner for runner in self._runners if runner.started and not runner.finished]
         for runner in active:
-            runner.used += seconds if runner.turn.running else 0.0
-            if improved and self._state.finder == runner.name:
-                runner.has_found = True
-                runner.favour()
-            if self._search.strategy.timed and runner.method.proves:
-                self._favour_rising_bound(runner, elapsed)
-        for runner, cores in self._entitlements(active).items():
-            owed = runner.credit + seconds * (min(cores, 1.0) - runner.turn.running)
-            runner.credit = math.inf if cores >= 1 else min(max(owed, -1.0), 1.0)
-        by_credit = sorted(active, key=lambda runner: -runner.credit)[: self._pool.width]
-        chosen = by_credit[:1] + [runner for runner in by_credit[1:] if runner.credit > 0 or not self._uses_pool]
+            runner.account.in_solver = runner.turn.in_solver
+        chosen = self._sharing.next_turn([runner.account for runner in active], seconds, self._pool.busy)
         for runner in active:
-            if runner in chosen or self._over.is_set():
+            if runner.account in chosen or self._over.is_set():
                 runner.turn.resume()
             else:
                 runner.turn.pause()
         self._pool.lend(max(0, len(chosen) - 1))
-
-    def _favour_rising_bound(self, runner: _Runner, elapsed: float) -> None:
-        """At a time limit the best bound counts, and a method cannot show that it has one without some time."""
-        bound = self._state.bounds.get(runner.name, -math.inf)
-        if runner.bound == -math.inf:
-            runner.bound = bound
-            if runner is self._favourite:
-                runner.favour()
-        elif bound - runner.bound > _CATCHING_UP * (self._state.lower - runner.bound):
-            runner.bound = bound
-            runner.favour()
-        runner.favoured_until = max(runner.favoured_until, min(_TRIAL_SHARE * elapsed, _LEAST_TRIAL))
-
-    @property
-    def _uses_pool(self) -> bool:
-        """Whether the workers have lately had tasks for much of the time, from a method that makes progress."""
-        return self._pool_load > _BUSY and self._pool_user in self._favoured
-
-    def _entitlements(self, active: list[_Runner]) -> dict[_Runner, float]:
-        """The cores that each runner should have on average."""
-        state, leader, cores, shares = self._state, self._favourite, float(self._pool.width), {}
-        openers = [runner for runner in active if runner.method.opens and state.incumbent is None]
-        if openers and self._search.strategy.rungs:  # some decision comes before all else
-            waits = cores == 1 or (not leader.method.parallel and leader.used > _LEAST_TRIAL)
-            self._favoured = openers if waits else [leader, *openers]
-        else:
-            self._favoured = [runner for runner in active if self._makes_progress(runner)]
-        if (
-            cores > 1
-            and leader in active
-            and leader in self._favoured
-            and not (leader is self._pool_user and self._uses_pool)
-        ):
-            shares[leader], cores = 1.0, cores - 1  # so the race is never behind that method alone
-        weights = {}
-        for runner in (runner for runner in active if runner not in shares):
-            idle = _IDLE_WEIGHT if runner.method.proves or runner.has_found else _FRUITLESS_WEIGHT
-            weights[runner] = 1.0 if runner in self._favoured else _TRAILING_WEIGHT if runner is leader else idle
-        return shares | {runner: cores * weight / sum(weights.values()) for runner, weight in weights.items()}
-
-    def _makes_progress(self, runner: _Runner) -> bool:
-        # Until one of them has a bound, every method that proves may be the one.
-        leads = self._state.bounds.get(runner.name, -math.inf) >= self._state.lower
-        leads &= runner.method.proves or self._state.lower > -math.inf
-        lasting = self._pool.width > 1 or not self._search.strategy.timed
-        return (lasting and runner is self._favourite) or leads or runner.used < runner.favoured_until

@@ -28,6 +28,7 @@ class Search:
     overrides: Overrides = None  # for the strategies of smaller programs that the method solves
     profile: dict[str, float] = field(default_factory=dict)  # seconds by method and step
     exchange: CutExchange | None = None  # of cuts with the solves before and after
+    derived: dict[str, Program] = field(default_factory=dict)  # from this search's program, for all methods to use
     over: bool = False  # once set, a method that was slow to stop is no longer heard
     _inner: list[float] = field(default_factory=list)  # for each open step, the seconds of the steps inside it
 
@@ -93,7 +94,9 @@ class Search:
                 on_progress(lower, upper)
 
         state = SearchState(self.gap if gap is None else gap, self.state.margin, share, on_incumbent)
-        return replace(self, objective=self.objective if program is None else Objective.of(program), state=state)
+        if program is None:
+            return replace(self, state=state)
+        return replace(self, objective=Objective.of(program), state=state, derived={})
 
     @contextmanager
     def step(self, name: str = "") -> Iterator[None]:

@@ -68,6 +68,8 @@ class SearchState:
         self.incumbents: dict[str, Incumbent] = {}  # the last that each method found
         self.bounds: dict[str, float] = {}  # the best that each method has proved
         self.least_candidate = math.inf  # the least of the candidates' bounds from before their recourse MIPs
+        self.awaits_mean_plan = False  # whether the mean scenario's plan is still to be tried
+        self.trials: dict[str, float] = {}  # the seconds that methods ask for, on turning to something new
         self._fallback: Incumbent | None = None
         self.withdrawn: dict[str, str] = {}  # why each method that failed did
         self.history: list[tuple[float, float, float]] = []

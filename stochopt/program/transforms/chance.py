@@ -10,7 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochopt.program.coupling import PROBABILITY_NOISE, Sides, averaged_rows, chances, has_recourse
+from stochopt.program.coupling import (
+    Sides,
+    allowance,
+    averaged_rows,
+    chances,
+    has_recourse,
+    split_at_quantile,
+)
 from stochopt.program.derived import with_first_bounds
 from stochopt.program.linear import TOLERANCE, Bools, Floats, Ints, Linear
 from stochopt.program.propagation import Box, Inequalities, given_bounds, implied_bounds
@@ -44,7 +51,7 @@ class ChanceForm:
     @property
     def allowance(self) -> float:
         """The weight that may be violated."""
-        return float(self.weights.sum()) - (self.coupling.level or 0.0) + PROBABILITY_NOISE
+        return allowance(self.weights, self.coupling)
 
     @property
     def spare(self) -> float:
@@ -77,12 +84,11 @@ class ChanceForm:
         which is known to be at least `floor`."""
         self.hopeless |= needs == np.inf
         needs = _rounded_up(needs, direction, self.integer)
-        order = np.argsort(-np.where(self.hopeless, -np.inf, needs), kind="stable")
-        order = order[~self.hopeless[order] & (needs[order] > floor + NEEDLESS)]
-        count = int(np.searchsorted(np.cumsum(self.weights[order]), self.spare, side="right"))
-        quantile = float(needs[order[count]]) if count < len(order) else floor
-        if len(order) and quantile > -np.inf:
-            above = order[:count][needs[order[:count]] > quantile]
+        needy = np.flatnonzero(~self.hopeless & (needs > floor + NEEDLESS))
+        top, next_ = split_at_quantile(needs[needy], self.weights[needy], self.spare)
+        quantile = floor if next_ is None else float(needs[needy[next_]])
+        if len(needy) and quantile > -np.inf:
+            above = needy[top][needs[needy[top]] > quantile]
             self.mixing.append(MixingSet(direction, above, np.append(needs[above], quantile)))
         return quantile
 

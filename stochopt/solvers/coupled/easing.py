@@ -7,7 +7,7 @@ import numpy as np
 
 from stochopt import stop
 from stochopt.parallel.pool import Pool
-from stochopt.program.coupling import PROBABILITY_NOISE, chances, with_levels
+from stochopt.program.coupling import allowance, chances, with_levels
 from stochopt.program.linear import Floats, Linear
 from stochopt.program.transforms.coupled import Formulation, allowance_row, formulate
 from stochopt.program.twostage import Program
@@ -35,8 +35,7 @@ def nearest(program: Program, pool: Pool) -> Nearest | None:
     linear, rows = built.linear, built.requirement_rows
     limits, units = linear.row_upper.copy(), np.maximum(np.abs(linear.row_upper[rows]), built.scale)
     for i, each in enumerate(chances(program), len(rows) - len(built.forms)):
-        allowance = program.weights.sum() - (each.level or 0.0) + PROBABILITY_NOISE
-        entries, limits[rows[i]] = allowance_row(program.weights, allowance)
+        entries, limits[rows[i]] = allowance_row(program.weights, allowance(program.weights, each))
         units[i] = entries.sum()
     elastic = replace(linear, row_upper=limits).with_cost(0.0).with_slacks(rows, units.max() / units, signs=(-1.0,))
     if (point := (found := solved_in_time(elastic)).x) is None:

@@ -8,6 +8,7 @@ from stochopt.solvers.methods import (
     ladder,
     local_branching,
     lshaped,
+    quantile_bound,
     quantile_cuts,
 )
 from stochopt.solvers.methods.method import Method
@@ -21,6 +22,7 @@ METHODS: dict[str, Method] = {
     "budgets": budgets.METHOD,
     "dantzig-wolfe": dantzig_wolfe.METHOD,
     "ladder": ladder.METHOD,
+    "quantile-bound": quantile_bound.METHOD,
     "local-branching": local_branching.METHOD,
     "covering": for_any_program(covering.METHOD),
 }

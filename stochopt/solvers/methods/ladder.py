@@ -24,9 +24,8 @@ from stochopt.solvers.backends.interface import SHORT_LP
 from stochopt.solvers.budget import Budget
 from stochopt.solvers.candidates import CandidateEvaluator
 from stochopt.solvers.coupled.allocation import offer_cheapest
-from stochopt.solvers.coupled.quantile_bound import quantile_bound
 from stochopt.solvers.heuristics import plan_with_margins, repaired
-from stochopt.solvers.methods.lshaped.scope import is_tall
+from stochopt.solvers.methods.lshaped.scope import MOST_BLOCKS, is_tall
 from stochopt.solvers.methods.method import Method
 from stochopt.solvers.methods.restriction import for_any_program
 from stochopt.solvers.methods.subproblem import solve_subproblem
@@ -40,16 +39,18 @@ from stochopt.solvers.tolerances import ROUGH_GAP, Bracket
 _GROWTH = 3  # of the number of clusters from one rung to the next
 _FIRST_SECONDS = 3.0  # that a rung may take once it has a decision
 _EXTENSION = 0.5  # of those seconds, that it still has after its gap halves
-_MEAN_SECONDS = 10.0  # that the mean scenario may take while its gap is wide, for the next rung is harder still
-_MEAN_GAP = 5e-3  # from which it counts as wide
+_STRETCH = 10 / 3  # times those seconds, while it has much to gain, for the next rung is harder still
+_MEAN_GAP = 5e-3  # of the mean scenario, from which its plan is in doubt
 _TIME_GROWTH = 2.0  # of those seconds from one rung to the next
 _LAST_GROWTH = 6.0  # of those seconds for the last rung, which delays no other
+_PLAN_TRIAL = 5.0  # seconds that it asks for, to solve the recourse MIPs of the mean scenario's plan
+_LAST_TRIAL = 10.0  # the same for the last rung, since a MIP's best heuristics report only when they end
+_WIDE_GAP = 0.1  # of the search, from which that rung asks
 _PATIENCE = 2.0  # times those seconds, after which a rung that gives no bound stops looking for a decision
 _GAP_SHARE = 0.1  # of the search's gap, to which a later rung is solved
 _WIDEST_GAP = 0.01  # the most that this may be
 _EVALUATION_SHARE = 0.2  # of the time, for the decisions that a rung finds on its way
 _CLOSE_SECONDS = 1.0  # for turning a rough cost of a rung's decision into an exact one
-_QUANTILE_SECONDS = 1.0  # for a bound on chance constraints, where no other method has one
 _UNTIMED_WARM_UP = 10.0  # seconds that another method gets first, if there is no time limit
 _MOST_IMPLIED_ROWS = 10_000  # in the first LP: more would delay the first decision
 _MOST_ENTRIES = 1_000_000  # of a rung after the first
@@ -65,6 +66,7 @@ class _Ladder:
     def climb(self) -> None:
         search, program = self._search, self._program
         cluster, seconds = np.zeros(len(program), dtype=int), _FIRST_SECONDS
+        by_block = clusters.BlockClusters(program, MOST_BLOCKS)
         rung, gap = derived.averaged(program), search.gap  # the mean scenario keeps its integer recourse
         if program.first.integer.any():
             with search.step("first decision"):
@@ -75,16 +77,18 @@ class _Ladder:
                 if rung.integer_recourse:
                     rung = derived.with_relaxed_recourse(rung)
                     continue
+            search.state.awaits_mean_plan = False
             count = _GROWTH * (int(cluster.max()) + 1)
             too_large = count * len(program.recourse.entries) > _MOST_ENTRIES
             # With no integers, the L-shaped method improves its decision in every round, and needs no more help.
             if search.converged or not program.recourse.integer.any() or 2 * count > len(program) or too_large:
                 break
-            cluster, seconds = self._refined(cluster, count), _TIME_GROWTH * seconds
-            rung = derived.with_relaxed_recourse(derived.averaged(program, cluster))
+            (cluster, rung), seconds = self._refined(cluster, count, by_block), _TIME_GROWTH * seconds
             gap = max(search.gap, min(_GAP_SHARE * search.state.relative_gap, _WIDEST_GAP))
         if not search.converged and program.first.integer.any() and program.entry_count <= _MOST_ENTRIES:
             seconds *= _LAST_GROWTH
+            if search.state.relative_gap > _WIDE_GAP:
+                search.state.trials[search.name] = _LAST_TRIAL
             with search.step("roundings"), stop.working_for(_PATIENCE * seconds), suppress(stop.Stopped):
                 self._solve_roundings(seconds)
 
@@ -105,7 +109,7 @@ class _Ladder:
             if self._program.fixed_recourse:
                 search.update_bound(solver.objective)
             with_recourse = large and rung.integer_recourse
-            if (point := dive(whole if with_recourse else relaxed, solver, thorough=True)) is not None:
+            if (point := dive(whole if with_recourse else relaxed, solver, thorough=not large)) is not None:
                 plan, recourse = np.split(point, [first.width])
                 with self._budget.spending():
                     if search.x is None:
@@ -122,6 +126,7 @@ class _Ladder:
         """x or its repair, with quick bounds on its costs."""
         costs = self._evaluator.cost_bounds(x)
         if len(failing := np.flatnonzero(costs.lower == np.inf)):
+            self._search.state.awaits_mean_plan = False  # any other plan for that scenario is likely to fail too
             with self._search.step("repair"):
                 if (raised := repaired(self._search, x, failing)) is not None:
                     return raised, self._evaluator.cost_bounds(raised)
@@ -131,25 +136,36 @@ class _Ladder:
     def _solve(self, rung: Program, gap: float, seconds: float, restricted: bool = False) -> None:
         search, started, tall = self._search, stop.clock(), is_tall(rung)
         last_gap: float | None = None
+        waiting: Floats | None = None  # the rung's best decision, until it is evaluated
         end = started + seconds
 
         def extend(lower: float, upper: float) -> None:
             """The rung's time counts once it has a decision, and is extended whenever its gap halves.
 
-            The first rung also goes on while its gap is wide."""
+            It stretches while the mean plan is in doubt, or while its bound could still halve the search's gap."""
             nonlocal last_gap, end
+            evaluate_waiting(upper - lower)
             if upper == math.inf or limit.due:
                 return
             if last_gap is None or upper - lower < last_gap / 2:
                 last_gap, end = upper - lower, max(end, stop.clock() + _EXTENSION * seconds)
-            unsolved = not self._costs and len(rung) == 1 and Bracket(lower, upper).wider_than(_MEAN_GAP)
-            limit.allow_work(max(end, started + unsolved * _MEAN_SECONDS) - stop.clock())
+            planning = search.state.awaits_mean_plan and Bracket(lower, upper).wider_than(_MEAN_GAP)
+            proving = bounds and upper > (search.lower + search.upper) / 2
+            limit.allow_work(max(end, started + (planning or proving) * _STRETCH * seconds) - stop.clock())
 
         def on_the_way(found: Incumbent) -> None:
+            nonlocal waiting
             # The L-shaped method's first points are poor, and each would take a solve of every large LP.
-            if (search.x is None or not tall) and self._budget.available and found.x is not search.x:
+            waiting = found.x if (search.x is None or not tall) and found.x is not search.x else None
+
+        def evaluate_waiting(may_gain: float) -> None:
+            nonlocal waiting
+            if (x := waiting) is not None and self._budget.available:
+                waiting = None
                 with self._budget.spending(), stop.obeying(outer), search.step("evaluation"):
-                    self._evaluator.cost_bounds(found.x)
+                    cost = self._evaluator.total(x, self._evaluator.cost_bounds(x)).lower
+                if cost - may_gain >= search.upper:
+                    search.state.awaits_mean_plan = False
 
         outer, bounds = stop.current(), self._program.fixed_recourse and not (rung.integer_recourse or restricted)
         start = search.x if len(rung) > 1 and rung.first.integer.any() and not restricted else None
@@ -164,20 +180,26 @@ class _Ladder:
             with search.step("evaluation"):
                 x, costs = self._offer(found.x)
                 self._costs.append(costs.lower.copy())
+                if search.state.awaits_mean_plan:
+                    search.state.awaits_mean_plan, search.state.trials[search.name] = False, _PLAN_TRIAL
                 self._evaluator.evaluate(x, costs, roughly=True)
                 with stop.working_for(_CLOSE_SECONDS), suppress(stop.Stopped):
                     self._evaluator.evaluate(x, costs)
 
-    def _refined(self, cluster: Ints, count: int) -> Ints:
-        """By the scenarios' data, their costs, or both: whichever leaves the least Jensen gap at the incumbent."""
+    def _refined(self, cluster: Ints, count: int, by_block: clusters.BlockClusters) -> tuple[Ints, Program]:
+        """The next clusters and rung. They go by the scenarios' data, their costs, both, or each block's own data:
+        whichever leaves the least Jensen gap at the incumbent."""
         program, x = self._program, self._search.x
-        choices = clusters.features(program, self._costs)
-        splits = [clusters.split(cluster, each, program.weights, count) for each in choices]
-        if x is None or len(splits) == 1:
-            return splits[-1]
-        means = (derived.with_relaxed_recourse(derived.averaged(program, each)) for each in splits)
-        costs = [mean.total(x, self._search.oracle(mean).cost_bounds(x).lower) for mean in means]
-        return splits[int(np.argmax(costs))]
+        splits = [
+            clusters.split(cluster, each, program.weights, count) for each in clusters.features(program, self._costs)
+        ]
+        rungs = [(each, derived.averaged(program, each)) for each in splits]
+        if program.fixed_recourse and len(by_block) > 1:
+            rungs.append((splits[-1], by_block.refined(count)))
+        rungs = [(each, derived.with_relaxed_recourse(rung)) for each, rung in rungs]
+        if x is None or len(rungs) == 1:
+            return rungs[-1]
+        return max(rungs, key=lambda each: each[1].total(x, self._search.oracle(each[1]).cost_bounds(x).lower))
 
 
 def solve_ladder(search: Search) -> None:
@@ -192,12 +214,6 @@ def solve_ladder(search: Search) -> None:
                 found = solve_subproblem(search, mean, _WIDEST_GAP, "extensive", relaxation=True).incumbent
             if bound_only and found and search.x is None and not program.couplings and program.first.admits(found.x):
                 CandidateEvaluator(search).offer_fallback(found.x)
-    if chances(program) and not Bracket(search.state.bounds.get(search.name, -math.inf), search.lower).open:
-        with search.step("quantile bound"), stop.working_for(_QUANTILE_SECONDS), suppress(stop.Stopped):
-            bound = quantile_bound(program, search.oracle)
-            # Under the ladder's name, it would keep the ladder in favour to the end.
-            replace(search, name="quantile-bound").update_bound(bound)
-        stop.checkpoint()
     # Quantiles say little about sums of random coefficients, and the climb would start by serving every scenario.
     if chances(program) and "entries" in program.changes and not search.converged:
         plan_with_margins(search, lambda x: offer_cheapest(search, x).meets)

@@ -7,7 +7,7 @@ slope. Only so many scenarios may fail, so the decision meets the cut at a quant
 
 import numpy as np
 
-from stochopt.program.coupling import PROBABILITY_NOISE, chances, has_recourse, holding
+from stochopt.program.coupling import allowance, chances, has_recourse, holding, split_at_quantile
 from stochopt.program.linear import Floats
 from stochopt.program.twostage import Program
 from stochopt.solvers.methods.covering.separation import ScenarioSeparator, buys_binaries, covering_row
@@ -25,7 +25,7 @@ class QuantileSeparator:
     def __init__(self, program: Program) -> None:
         (chance,) = chances(program)
         self._held = holding(program, chance)
-        self._allowance = program.weights.sum() - (chance.level or 0.0) + PROBABILITY_NOISE
+        self._allowance = allowance(program.weights, chance)
         self._separators: dict[int, ScenarioSeparator] = {}  # the latest to be of use last
         for k in np.linspace(0, len(program) - 1, _SEPARATORS).astype(int).tolist():
             self._watch(k)
@@ -42,12 +42,10 @@ class QuantileSeparator:
                     index, values = held.changes[field]
                     used = binds[index] & np.isfinite(values[k])
                     needs += (values[:, used] - values[k, used]) @ cut.duals[index[used]]
-            order = np.argsort(-needs, kind="stable")
-            place = np.searchsorted(np.cumsum(held.weights[order]), self._allowance, side="right")
-            if place < len(order):
+            if (quantile := split_at_quantile(needs, held.weights, self._allowance)[1]) is not None:
                 # The scenario at the quantile is as hard as any that must hold, so its own cuts are likely to count.
-                self._watch(int(order[place]))
-                if (row := covering_row(cut.slope, needs[order[place]])) is not None:
+                self._watch(quantile)
+                if (row := covering_row(cut.slope, needs[quantile])) is not None:
                     rows.append(row)
         return rows
 

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from stochopt import stop
 from stochopt.program.blocks import independent_blocks
 from stochopt.program.derived import averaged, thinned, with_relaxed_recourse
 from stochopt.program.extensive import extensive_form
@@ -42,8 +43,12 @@ def strengthened(search: Search) -> Program:
     program, rise = search.program, search.strategy.implied_rows
     if rise == math.inf or not (terms := capacity_terms(program)):
         return program
-    with search.step("trial of implied rows"):
-        return _after_trial(program, terms, rise) if rise else ImpliedRows.of(program, terms).apply(program)
+    if "strengthened" not in search.derived:
+        with search.step("trial of implied rows"):
+            found = _after_trial(program, terms, rise) if rise else ImpliedRows.of(program, terms).apply(program)
+        stop.checkpoint()  # a trial that was cut short settles nothing
+        search.derived["strengthened"] = found
+    return search.derived["strengthened"]
 
 
 def _after_trial(program: Program, terms: list[Term], rise: float) -> Program:
