@@ -3,6 +3,8 @@
 import numpy as np
 
 import stochopt as so
+from stochopt.program.linear import Linear
+from stochopt.program.twostage import Program
 from tests import random_problems as rp
 
 NO_RISK = (0.0, 0.0)
@@ -44,6 +46,25 @@ def solve(spec, method="lshaped", gap=0, cvar=NO_RISK, time_limit=None, **strate
     result = so.solve(rp.as_blocks(spec), gap=gap, workers=1, strategy=strategy, **options)
     assert not result.cautions
     return result
+
+
+def program_of(spec, sparse=False):
+    """With the spec's own columns and scenarios, none dropped or merged."""
+    first = Linear.free(0).with_columns(spec.c, spec.x_low, spec.x_high, spec.x_whole)
+    fields = {
+        "cost": lambda s: np.append(s["g"], s["q"]),
+        "offset": lambda s: [s["constant"]],
+        "lower": lambda s: np.append(spec.x_low, 0 * s["q"]),
+        "upper": lambda s: np.append(spec.x_high, s["top"]),
+        "row_lower": lambda s: s["low"],
+        "row_upper": lambda s: s["high"],
+        "entries": lambda s: np.hstack([s["T"], s["W"]]).ravel(),
+    }
+    tables = {name: np.array([of(each) for each in spec.scenarios], dtype=float) for name, of in fields.items()}
+    rows, cols = np.divmod(np.arange(tables["entries"].shape[1]), tables["cost"].shape[1])
+    kept = tables["entries"].any(axis=0) | (not sparse)
+    tables["entries"], integer = tables["entries"][:, kept], np.append(spec.x_whole, spec.y_whole)
+    return Program.from_tables(first, tables, integer, rows[kept], cols[kept], spec.p)
 
 
 def steps_of(results):

@@ -9,8 +9,6 @@ import pytest
 
 import stochopt as so
 from stochopt import stop
-from stochopt.program.linear import Linear
-from stochopt.program.twostage import Program
 from stochopt.solvers.candidates import CandidateEvaluator
 from stochopt.solvers.methods import METHODS
 from stochopt.solvers.methods.method import Method
@@ -18,32 +16,22 @@ from stochopt.solvers.recourse.oracle import RecourseOracle
 from stochopt.solvers.recourse.policies import interpolated, with_integers_fixed
 from stochopt.solvers.state import Incumbent, SearchState
 from tests import random_problems as rp
+from tests.solvers.paths import program_of
 from tests.support import demands, newsvendor, newsvendor_blocks
+
+
+def stopped(*_):
+    raise stop.Stopped
+
+
+def solve_by(function, problem, monkeypatch, **options):
+    monkeypatch.setitem(METHODS, "only", Method(function, proves=False))
+    return so.solve(problem, strategy={"methods": ["only"]}, workers=1, **options)
 
 
 @pytest.fixture
 def no_time_to_evaluate(monkeypatch):
-    def stopped(*_):
-        raise stop.Stopped
-
     monkeypatch.setattr(CandidateEvaluator, "cost_bounds", stopped)
-
-
-def program_of(spec):
-    """With the spec's own columns and scenarios, none dropped or merged."""
-    first = Linear.free(0).with_columns(spec.c, spec.x_low, spec.x_high, spec.x_whole)
-    fields = {
-        "cost": lambda s: np.append(s["g"], s["q"]),
-        "offset": lambda s: [s["constant"]],
-        "lower": lambda s: np.append(spec.x_low, 0 * s["q"]),
-        "upper": lambda s: np.append(spec.x_high, s["top"]),
-        "row_lower": lambda s: s["low"],
-        "row_upper": lambda s: s["high"],
-        "entries": lambda s: np.hstack([s["T"], s["W"]]).ravel(),
-    }
-    tables = {name: np.array([of(each) for each in spec.scenarios], dtype=float) for name, of in fields.items()}
-    rows, cols = np.divmod(np.arange(tables["entries"].shape[1]), tables["cost"].shape[1])
-    return Program.from_tables(first, tables, np.append(spec.x_whole, spec.y_whole), rows, cols, spec.p)
 
 
 def assert_feasible(spec, x, costs):
@@ -146,9 +134,8 @@ def test_a_worse_candidate_leaves_the_fallback_to_be_evaluated(monkeypatch):
         (evaluator := CandidateEvaluator(search)).offer_fallback(np.array([50.0]))
         evaluator.cost_bounds(np.zeros(1))
 
-    monkeypatch.setitem(METHODS, "both", Method(offer_both, proves=False))
     problem = newsvendor(demands(range(101)), later_within=pyo.NonNegativeReals)
-    result = so.solve(problem, strategy={"methods": ["both"]}, workers=1)
+    result = solve_by(offer_both, problem, monkeypatch)
     assert result.objective == pytest.approx(50 + 3 * sum(range(51)) / 101) and not result.cautions
 
 
@@ -178,9 +165,8 @@ def test_a_methods_own_decision_outlasts_a_fallback_that_fails_verification(monk
         search.state.update_fallback(Incumbent(np.array([50.0]), 1.0))
         CandidateEvaluator(search).cost_bounds(np.zeros(1))
 
-    monkeypatch.setitem(METHODS, "both", Method(offer_both, proves=False))
     problem = newsvendor(demands(range(101)), later_within=pyo.NonNegativeReals)
-    result = so.solve(problem, strategy={"methods": ["both"]}, workers=1)
+    result = solve_by(offer_both, problem, monkeypatch)
     assert result.objective == pytest.approx(3 * 50) and "fallback" in result.cautions[0]
 
 
@@ -191,10 +177,6 @@ def test_a_far_better_candidate_counts_before_its_mips_are_solved(monkeypatch):
         (evaluator := CandidateEvaluator(search)).cost_bounds(np.zeros(1))
         evaluator.evaluate(np.array([40.0]))
 
-    def stopped(*_):
-        raise stop.Stopped
-
-    monkeypatch.setitem(METHODS, "both", Method(offer_both, proves=False))
     monkeypatch.setattr(RecourseOracle, "solve_mips", stopped)
-    result = so.solve(newsvendor(demands([40.5, 41.5])), strategy={"methods": ["both"]}, time_limit=20, workers=1)
+    result = solve_by(offer_both, newsvendor(demands([40.5, 41.5])), monkeypatch, time_limit=20)
     assert (result.decision["order"], result.objective) == (40, pytest.approx(40 + 3 * 1.5))

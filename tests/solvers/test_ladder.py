@@ -1,6 +1,8 @@
 """The ladder of clustered programs, the bounds that it rests on, and budgets for averages."""
 
 from dataclasses import replace
+from itertools import product
+from math import prod
 
 import numpy as np
 import pyomo.environ as pyo
@@ -8,9 +10,12 @@ import pytest
 
 import stochopt as so
 from stochopt.program import clusters
+from stochopt.program.derived import averaged, with_relaxed_recourse
+from stochopt.program.extensive import extensive_form
+from stochopt.solvers.mip import solve_linear
 from tests import random_problems as rp
 from tests import structured_problems as sp
-from tests.solvers.paths import assert_valid, solve, steps_of
+from tests.solvers.paths import assert_valid, program_of, solve, steps_of
 from tests.support import demands, newsvendor
 
 
@@ -33,6 +38,33 @@ def test_clusters_give_valid_bounds(later):
         results.append(solve(spec, methods=["ladder"]))
         assert_valid(spec, results[-1], rp.by_scip(spec))
     assert steps_of(results).count("clusters") > 2
+
+
+@pytest.mark.parametrize("later", ["real", "mixed"])
+def test_clusters_of_each_block_lie_between_the_mean_scenario_and_the_truth(later):
+    for seed in range(6):
+        spec = sp.side_by_side(seed, "integer", later, count=12)
+        program, truth = with_relaxed_recourse(program_of(spec, sparse=True)), rp.by_scip(spec)
+        by_block = clusters.BlockClusters(program, 64)
+        rungs = [averaged(program), by_block.refined(2), by_block.refined(5), by_block.refined(12)]
+        bounds = [solve_linear(extensive_form(rung)).upper for rung in rungs]
+        assert len(by_block) == 3 and (np.diff([*bounds, truth]) > -1e-6).all()
+        assert later == "mixed" or bounds[-1] == pytest.approx(truth)
+
+
+def test_three_clusters_of_each_product_stand_for_all_their_combinations():
+    """Each of four demands is 10, 20 or 90 with the odds 4:5:3, so each order should be 20."""
+    m = pyo.ConcreteModel()
+    m.P = pyo.RangeSet(4)
+    m.demand, m.order = pyo.Param(m.P, mutable=True, initialize=0), pyo.Var(m.P, domain=pyo.Integers, bounds=(0, 99))
+    m.rush = pyo.Var(m.P, within=pyo.NonNegativeReals)
+    m.cover = pyo.Constraint(m.P, rule=lambda m, p: m.order[p] + m.rush[p] >= m.demand[p])
+    m.cost = pyo.Objective(expr=sum(m.order.values()) + 3 * sum(m.rush.values()))
+    odds = {10: 4 / 12, 20: 5 / 12, 90: 3 / 12}
+    draws = list(product(odds, repeat=4))
+    scenarios = so.Scenarios([{"demand": list(each)} for each in draws], [prod(map(odds.get, each)) for each in draws])
+    result = so.solve(so.Problem.from_model(m, ["order"], scenarios), strategy={"methods": ["ladder"]}, workers=1)
+    assert result.status == "optimal" and result.bound == pytest.approx(4 * (20 + 3 * 70 / 4))
 
 
 def test_random_costs_and_coefficients_still_get_a_valid_bound():

@@ -14,8 +14,8 @@ from stochopt.solvers.methods.method import Method
 from stochopt.solvers.mip import solve_linear
 from tests import random_problems as rp
 from tests import structured_problems as sp
-from tests.solvers.paths import assert_valid, solve, steps_of
-from tests.solvers.test_fallback import program_of
+from tests.solvers.paths import assert_valid, program_of, solve, steps_of
+from tests.support import demands
 
 LADDER = {"strategy": {"methods": ["ladder"]}, "workers": 1}
 
@@ -43,7 +43,15 @@ def test_under_a_chance_constraint_they_leave_out_the_worst_scenario(monkeypatch
     monkeypatch.setattr(ladder, "_CLIMB", Method(lambda _: None))
     result = so.solve(packing().requiring(so.Chance("fits", 0.9)), **LADDER)
     assert result.objective == pytest.approx(2 + 0.03 * (1 + 2))
-    assert 6 * 3.9 / 12 < result.bound <= result.objective
+
+
+@pytest.mark.parametrize(("level", "order"), [(0.9, 9), (0.85, 9), (0.5, 5), (1.0, 10)])
+def test_the_quantile_bound_is_what_the_cheapest_scenarios_need(level, order):
+    m = pyo.ConcreteModel()
+    m.demand, m.order = pyo.Param(mutable=True, initialize=0), pyo.Var(bounds=(0, 50))
+    m.served, m.cost = pyo.Constraint(expr=m.order >= m.demand), pyo.Objective(expr=7 + 2 * m.order)
+    problem = so.Problem.from_model(m, ["order"], demands(range(1, 11))).requiring(so.Chance("served", level))
+    assert so.solve(problem, strategy={"methods": ["quantile-bound"]}).bound == pytest.approx(7 + 2 * order)
 
 
 def test_a_plan_with_the_whole_margin_is_feasible_in_every_scenario():
@@ -64,6 +72,8 @@ def test_the_quantile_bound_and_the_plans_are_valid(cvar, monkeypatch):
     results = []
     for seed in range(10):
         spec = sp.dressed(sp.by_chance(seed), seed)
-        results.append(solve(spec, cvar=cvar, methods=["ladder"]))
-        assert_valid(spec, results[-1], rp.by_scip(spec, cvar=cvar), cvar)
-    assert {"quantile bound", "margins"} <= set(steps_of(results))
+        truth = rp.by_scip(spec, cvar=cvar)
+        for method in "quantile-bound", "ladder":
+            results.append(solve(spec, cvar=cvar, methods=[method]))
+            assert_valid(spec, results[-1], truth, cvar)
+    assert "margins" in steps_of(results) and (cvar[1] or any(each.bound is not None for each in results[::2]))

@@ -12,7 +12,7 @@ import stochopt as so
 from stochopt import stop
 from stochopt.errors import OptionError, TooLargeError
 from stochopt.solvers.methods import METHODS, extensive
-from stochopt.solvers.methods.method import Method
+from stochopt.solvers.methods.method import Method, after_an_incumbent
 from stochopt.solvers.mip import solve_linear
 from tests import random_problems as rp
 from tests import structured_problems as sp
@@ -124,16 +124,17 @@ def test_at_a_limit_continuous_recourse_is_optimised_too(monkeypatch):
     assert (result.decision, result.objective) == ({"order": 2}, 2 + 3 * 2.5 / 2)
 
 
-def test_on_one_core_a_leader_that_trails_gives_way_under_a_time_limit(monkeypatch):
-    def bounded_by(bound):
-        return Method(lambda search: (search.update_bound(bound), get_nowhere(search))[1])
+@pytest.mark.parametrize("planning", [True, False])
+def test_a_local_search_waits_for_the_mean_plan(planning, monkeypatch):
+    def open_(search):
+        search.update_incumbent(np.full(1, 4.0), 4.0)
+        search.state.awaits_mean_plan = planning
+        get_nowhere(search)
 
-    monkeypatch.setattr("stochopt.solvers.race._LEAST_TRIAL", 0.1)
-    monkeypatch.setattr("stochopt.solvers.race._TRAILING_WEIGHT", 0.01)
-    monkeypatch.setitem(METHODS, "stuck", bounded_by(1))
-    monkeypatch.setitem(METHODS, "ahead", bounded_by(2))
-    seconds = race(newsvendor(demands(range(5))), "ahead", time_limit=2).profile
-    assert seconds["ahead"] > 1.5 * seconds["stuck"]
+    monkeypatch.setitem(METHODS, "opener", Method(open_, proves=False, opens=True))
+    monkeypatch.setitem(METHODS, "local", Method(get_nowhere, warm_up=after_an_incumbent, proves=False))
+    result = race(newsvendor(demands(range(5))), "opener", "local", time_limit=1.5, workers=2)
+    assert (result.profile.get("local", 0) > 0.1) != planning
 
 
 def test_the_extensive_form_hears_of_an_incumbent_that_comes_after_its_start(monkeypatch):

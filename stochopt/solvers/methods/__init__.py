@@ -5,6 +5,7 @@ from stochopt.solvers.methods import (
     covering,
     dantzig_wolfe,
     extensive,
+    fix_and_optimise,
     ladder,
     local_branching,
     lshaped,
@@ -24,6 +25,7 @@ METHODS: dict[str, Method] = {
     "ladder": ladder.METHOD,
     "quantile-bound": quantile_bound.METHOD,
     "local-branching": local_branching.METHOD,
+    "fix-and-optimise": fix_and_optimise.METHOD,
     "covering": for_any_program(covering.METHOD),
 }
 

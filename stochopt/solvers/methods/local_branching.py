@@ -18,13 +18,12 @@ from stochopt.solvers.methods.lshaped.master import Master
 from stochopt.solvers.methods.lshaped.scope import has_slow_rounds
 from stochopt.solvers.methods.lshaped.separation import Separator
 from stochopt.solvers.methods.lshaped.strengthening import cut_source
-from stochopt.solvers.methods.method import Method, after_the_tree
+from stochopt.solvers.methods.method import FEWEST_INTEGERS, Method, after_an_incumbent
 from stochopt.solvers.methods.restriction import for_any_program
 from stochopt.solvers.mip import solve_linear
 from stochopt.solvers.search import Search
 from stochopt.solvers.tolerances import FEASIBLE, INTEGRALITY, TOLERANCE_GAP, gap_closed
 
-_FEWEST_INTEGERS = 20  # with fewer, a tree finds good decisions by itself
 _GROUPS, _SLOW_GROUPS = 12, 64  # of scenarios, as a round is quick or slow: more give better cuts, and a slower master
 _LEAST_RADIUS = 2.0  # integers that may change: one for another
 _MOST_REACH = 64.0  # times its size, that a continuous variable may change
@@ -173,8 +172,8 @@ class _LocalBranching:
 METHOD = for_any_program(
     Method(
         lambda search: _LocalBranching(search).run(),
-        pays=lambda objective: objective.program.first.integer.sum() >= _FEWEST_INTEGERS,
-        warm_up=lambda search: math.inf if search.x is None else after_the_tree(search),
+        pays=lambda objective: objective.program.first.integer.sum() >= FEWEST_INTEGERS,
+        warm_up=after_an_incumbent,
         proves=False,
     )
 )

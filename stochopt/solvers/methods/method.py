@@ -1,5 +1,6 @@
 """What a solution method is."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ from stochopt.program.twostage import Program
 from stochopt.solvers.search import Search
 from stochopt.solvers.state import Status
 
+FEWEST_INTEGERS = 20  # for a local search: with fewer, a tree finds good decisions by itself
 _WARM_UP = 5.0  # seconds that a tree gets first under a time limit. Less finds decisions sooner, and slows some proofs.
 _UNTIMED_WARM_UP = 15.0  # the same with no limit
 
@@ -30,6 +32,11 @@ class Method:
     proves: bool = True  # False for a heuristic, which cannot be left to close the gap
     opens: bool = False  # whether it gives the first decision and bound, and so need not wait for a leader to slow down
     optimises_recourse: bool = True  # False if an incumbent's recourse may be feasible and no more
+
+
+def after_an_incumbent(search: Search) -> float:
+    """The warm-up of a local search that needs a decision to start from."""
+    return math.inf if search.x is None else after_the_tree(search)
 
 
 def after_the_tree(search: Search) -> float:
