@@ -29,10 +29,12 @@ from benchmarks.analyst import (
     fleet_assignment,
     harvest_scheduling,
     outage_planning,
+    shelf_space,
     supplier_selection,
     textbook_indexed,
     truck_contracts,
     ward_roster,
+    wildfire_bases,
 )
 from benchmarks.harness import SEED, Timing, chosen, header, row, timed
 from models import (
@@ -101,6 +103,8 @@ GENERATED = [
     Case("harvest_scheduling", 200, maximise=True, build=harvest_scheduling.build),
     Case("depot_charging", 100, build=depot_charging.build),
     Case("crop_rotation", 200, maximise=True, build=crop_rotation.build),
+    Case("wildfire_bases", 100, build=wildfire_bases.build),
+    Case("shelf_space", 200, maximise=True, build=shelf_space.build),
 ]
 
 

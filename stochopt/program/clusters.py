@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochopt import stop
 from stochopt.program.blocks import block_labels
 from stochopt.program.coupling import averaged_rows, with_table
 from stochopt.program.derived import averaged
@@ -28,6 +29,7 @@ def split(cluster: Ints, table: Floats, weights: Floats, count: int) -> Ints:
     widest = [entry(label) for label in range(made)]
     heapq.heapify(widest)
     while made < count and widest:
+        stop.checkpoint()
         members = np.flatnonzero(cluster == (label := heapq.heappop(widest)[1]))
         if len(members) > 1:
             cluster[members[_one_half(table[members], weights[members])]] = made

@@ -23,6 +23,8 @@ _FRUITLESS_WEIGHT = 0.02  # of a heuristic that has found nothing at all
 _TRIAL = 5.0  # seconds of its own that a method stays in favour after progress, or half its time so far if that is more
 _TRIAL_SHARE = 0.15  # of the time so far, for each method that proves, until it has had those seconds
 _CATCHING_UP = 0.3  # the share of the way to the best bound, by which a method's own must rise to count as progress
+_PLAN_SECONDS = 15.0  # of an opener's own, after which nothing waits for the mean scenario's plan
+_WIDE_GAP = 0.1  # from which that plan comes before a leader that is closing the gap
 _LATELY = 1 / 3  # the share of the time so far, over which the leader's pace is judged
 _CLOSING = 0.5  # the share of the gap by which its bound must have risen in that time
 _BUSY = 0.3  # the share of the time with tasks for the workers, below which their cores go to other methods
@@ -70,7 +72,10 @@ class Sharing:
     def opening(self) -> bool:
         """Whether the first decision is still to come, or under a time limit the mean scenario's plan."""
         state, strategy = self._state, self._strategy
-        return strategy.rungs and (state.incumbent is None or (strategy.timed and state.awaits_mean_plan))
+        overdue = any(account.used > _PLAN_SECONDS for account in self._accounts if account.method.opens)
+        return strategy.rungs and (
+            state.incumbent is None or (strategy.timed and state.awaits_mean_plan and not overdue)
+        )
 
     def next_turn(self, active: list[Account], seconds: float, pool_busy: bool) -> list[Account]:
         """Charge for the last turn, and choose those that are owed the most."""
@@ -85,29 +90,29 @@ class Sharing:
                 account.favour()
             if asked := self._state.trials.pop(account.name, 0.0):
                 account.favour(asked)
-        held = self._held_back(active)
-        shares = self._entitlements([account for account in active if account not in held])
-        for account, cores in (shares | dict.fromkeys(held, _FRUITLESS_WEIGHT)).items():
+        free = self._not_held_back(active)
+        for account, cores in self._entitlements(free).items():
             owed = account.credit + seconds * (min(cores, 1.0) - account.running)
             account.credit = math.inf if cores >= 1 else min(max(owed, -1.0), 1.0)
-        free = [account for account in active if account not in held or account.credit > 0]
         by_credit = sorted(free, key=lambda account: -account.credit)[: self._cores]
         chosen = by_credit[:1] + [account for account in by_credit[1:] if account.credit > 0 or not self._uses_pool]
         for account in active:
             account.running = account in chosen
         return chosen
 
-    def _held_back(self, active: list[Account]) -> list[Account]:
-        """Those that would slow a leader that is closing the gap."""
+    def _not_held_back(self, active: list[Account]) -> list[Account]:
+        """All but those that would slow a leader that is closing the gap."""
         state, bounds, leader = self._state, self._bounds, self.favourite
         bounds.append((self._elapsed, lower := state.lower))
         while bounds[0][0] < (1 - _LATELY) * self._elapsed:
             bounds.popleft()
         leads = leader in active and state.bounds.get(leader.name, -math.inf) >= lower
         if not (leads and _CLOSING * (state.upper - lower) < lower - bounds[0][1] < math.inf):
-            return []
-        spare = self._cores > 1 and not self._uses_pool
-        return [account for account in active if account is not leader and not (spare and account.in_solver)]
+            return active
+        spare, urgent = self._cores > 1 and not self._uses_pool, self.opening and state.relative_gap > _WIDE_GAP
+        return [
+            each for each in active if each is leader or (spare and each.in_solver) or (urgent and each.method.opens)
+        ]
 
     def _bound_rose(self, account: Account) -> bool:
         """At a time limit the best bound counts, so one that is catching up is progress."""

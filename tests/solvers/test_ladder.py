@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import stochopt as so
+from stochopt import stop
 from stochopt.program import clusters
 from stochopt.program.derived import averaged, with_relaxed_recourse
 from stochopt.program.extensive import extensive_form
@@ -65,6 +66,11 @@ def test_three_clusters_of_each_product_stand_for_all_their_combinations():
     scenarios = so.Scenarios([{"demand": list(each)} for each in draws], [prod(map(odds.get, each)) for each in draws])
     result = so.solve(so.Problem.from_model(m, ["order"], scenarios), strategy={"methods": ["ladder"]}, workers=1)
     assert result.status == "optimal" and result.bound == pytest.approx(4 * (20 + 3 * 70 / 4))
+
+
+def test_splitting_obeys_the_time_limit():
+    with stop.within(0), pytest.raises(stop.Stopped):
+        clusters.split(np.zeros(9, dtype=int), np.arange(9.0)[:, None], np.ones(9), 3)
 
 
 def test_random_costs_and_coefficients_still_get_a_valid_bound():

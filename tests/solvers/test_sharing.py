@@ -60,8 +60,15 @@ def test_a_bound_that_is_catching_up_gets_more_time(pace):
 def test_the_mean_plan_comes_before_a_leading_bound():
     race = Simulation("leader", "opener")
     race.state.awaits_mean_plan = True
-    assert race.run(20, leader=50)["opener"] > 0.7
+    assert race.run(10, leader=lambda now: 50 - 5000 / now**2)["opener"] > 0.7
     race.state.awaits_mean_plan = False
+    assert race.run(20)["opener"] < 0.1
+
+
+def test_a_mean_plan_that_never_comes_is_not_awaited_for_ever():
+    race = Simulation("leader", "opener")
+    race.state.awaits_mean_plan = True
+    race.run(25, leader=50)
     assert race.run(20)["opener"] < 0.1
 
 

@@ -30,7 +30,7 @@ class Method:
     warm_up: Callable[[Search], float] = lambda _: 0.0
     parallel: bool = False  # whether it keeps the pool's workers busy
     proves: bool = True  # False for a heuristic, which cannot be left to close the gap
-    opens: bool = False  # whether it gives the first decision and bound, and so need not wait for a leader to slow down
+    opens: bool = False  # whether it gives the first decision or bound, and so need not wait for a leader to slow down
     optimises_recourse: bool = True  # False if an incumbent's recourse may be feasible and no more
 
 

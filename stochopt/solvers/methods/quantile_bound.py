@@ -26,4 +26,4 @@ def bound_by_quantiles(search: Search) -> None:
                 search.update_bound(float(costs[k] + rest))
 
 
-METHOD = Method(bound_by_quantiles, lambda objective: bool(chances(objective.program)), proves=False)
+METHOD = Method(bound_by_quantiles, lambda objective: bool(chances(objective.program)), proves=False, opens=True)
