@@ -29,7 +29,6 @@ def split(cluster: Ints, table: Floats, weights: Floats, count: int) -> Ints:
     widest = [entry(label) for label in range(made)]
     heapq.heapify(widest)
     while made < count and widest:
-        stop.checkpoint()
         members = np.flatnonzero(cluster == (label := heapq.heappop(widest)[1]))
         if len(members) > 1:
             cluster[members[_one_half(table[members], weights[members])]] = made
@@ -59,8 +58,8 @@ class BlockClusters:
 
     def __init__(self, program: Program, most: int) -> None:
         self._program, (self._columns, rows) = program, block_labels(program, most)
-        self._labels = {"row_lower": rows, "row_upper": rows, "entries": rows[program.recourse.rows]}
-        self._labels["offset"] = np.zeros(1, dtype=int)
+        labels = {"row_lower": rows, "row_upper": rows, "entries": rows[program.recourse.rows], "offset": np.zeros(1)}
+        self._labels = {field: labels.get(field, self._columns)[index] for field, (index, _) in program.changes.items()}
         self._clusters = np.zeros((self._columns.max(initial=0) + 1, len(program)), dtype=int)
 
     def __len__(self) -> int:
@@ -71,9 +70,8 @@ class BlockClusters:
         program, weights = self._program, np.zeros((len(self), count))
         means = {field: np.zeros((count, len(index))) for field, (index, _) in program.changes.items()}
         for block, cluster in enumerate(self._clusters):
-            own = {
-                field: self._labels.get(field, self._columns)[program.changes[field].index] == block for field in means
-            }
+            stop.checkpoint()
+            own = {field: labels == block for field, labels in self._labels.items()}
             changes = {
                 field: Change(index[own[field]], values[:, own[field]])
                 for field, (index, values) in program.changes.items()

@@ -73,9 +73,8 @@ class Sharing:
         """Whether the first decision is still to come, or under a time limit the mean scenario's plan."""
         state, strategy = self._state, self._strategy
         overdue = any(account.used > _PLAN_SECONDS for account in self._accounts if account.method.opens)
-        return strategy.rungs and (
-            state.incumbent is None or (strategy.timed and state.awaits_mean_plan and not overdue)
-        )
+        planning = strategy.timed and state.awaits_mean_plan and not overdue
+        return strategy.rungs and (state.incumbent is None or planning)
 
     def next_turn(self, active: list[Account], seconds: float, pool_busy: bool) -> list[Account]:
         """Charge for the last turn, and choose those that are owed the most."""

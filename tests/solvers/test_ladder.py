@@ -68,9 +68,10 @@ def test_three_clusters_of_each_product_stand_for_all_their_combinations():
     assert result.status == "optimal" and result.bound == pytest.approx(4 * (20 + 3 * 70 / 4))
 
 
-def test_splitting_obeys_the_time_limit():
+def test_clustering_many_blocks_obeys_the_time_limit():
+    by_block = clusters.BlockClusters(program_of(sp.side_by_side(0, "integer", "real"), sparse=True), 64)
     with stop.within(0), pytest.raises(stop.Stopped):
-        clusters.split(np.zeros(9, dtype=int), np.arange(9.0)[:, None], np.ones(9), 3)
+        by_block.refined(2)
 
 
 def test_random_costs_and_coefficients_still_get_a_valid_bound():
