@@ -1,7 +1,7 @@
 """A heuristic for binary decisions that must buy enough to keep every scenario feasible, as in network design.
 
 Such a first stage is a covering problem whose rows are the feasibility cuts. `search` runs a local search on the cuts
-that are known, which takes no LP, and asks `separation` for another only where they all hold. When it stalls,
+that are known, which takes no LP, and asks `separation` for another only where they all hold. In turns with it,
 `bound` solves the covering problem as a MIP.
 """
 

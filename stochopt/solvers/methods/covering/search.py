@@ -23,9 +23,9 @@ _DETOUR = 0.02  # how much worse than the incumbent a decision may be, for the n
 # The budget is the incumbent's first-stage cost, plus what a better recourse might save: a random share of its cost,
 # in this range. More finds more decisions, and poorer ones.
 _SAVINGS = (0.25, 0.6)
-# Seconds of work with no better incumbent, after which the bound gets as many. They double each time, and
-# where another method has the better bound, the wait doubles again.
-_PATIENCE = 4.0
+# The first seconds of work for the local search, and then for the bound. Both double each time, and where another
+# method has the better bound, the former doubles again.
+_SEARCH_SECONDS, _BOUND_SECONDS = 4.0, 8.0
 
 
 def applies(objective: Objective) -> bool:
@@ -36,10 +36,12 @@ def solve_covering(search: Search) -> None:
     walk = _Excursions(search)
     if not walk.has_rows_to_cover():
         return
-    bound, wait, seconds = None, _PATIENCE * max(search.strategy.patience, 0.01), _PATIENCE
+    bound, wait, seconds = None, _SEARCH_SECONDS * max(search.strategy.patience, 0.01), _BOUND_SECONDS
     while not search.converged:
         walk.run(wait)
         if search.x is not None and not search.converged:
+            if search.state.finder == search.name:  # or the search would lose its favour while it waits
+                search.state.trials[search.name] = seconds + _SEARCH_SECONDS
             with search.step("bound"):
                 bound = bound or CoveringBound(search, walk.violated_rows)
                 cheapest = bound.improve(walk.rows.matrix, seconds)
@@ -63,17 +65,14 @@ class _Excursions:
         self._watch_failures(RecourseOracle(self._program).cost_bounds(np.zeros(self._first.width)))
         return bool(self._separators)
 
-    def run(self, patience: float) -> None:
-        """Until the incumbent has stood for this many seconds of work."""
-        search, failures = self._search, 0
-        upper, since = search.upper, stop.clock()
-        while not search.converged and (search.x is None or stop.clock() < since + patience):
+    def run(self, seconds: float) -> None:
+        """For this many seconds of work, and until there is an incumbent."""
+        search, failures, end = self._search, 0, stop.clock() + seconds
+        while not search.converged and (search.x is None or stop.clock() < end):
             found = self._excursion(self._budget(), _STEPS + failures)
             failures += 1
             if found is not None and self.evaluate(found) < search.upper + _DETOUR * abs(search.upper):
                 self._start, failures = found, 0
-            if search.upper < upper:
-                upper, since = search.upper, stop.clock()
 
     def violated_rows(self, x: Floats) -> list[Floats]:
         """At most one from each scenario. The point may be fractional."""
