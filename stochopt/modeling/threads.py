@@ -7,9 +7,16 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_lost_in_fork: list[int] = []  # threads that Python still counts in a forked child, after each fork
+_lost_in_fork = 0  # threads that Python still counts in a forked child
+
+
+def _after_fork() -> None:
+    global _lost_in_fork
+    _lost_in_fork = _thread._count()
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _lost_in_fork.append(_thread._count()))
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 def alone() -> bool:
@@ -19,7 +26,7 @@ def alone() -> bool:
     """
     # Their stacks would tell too, but sys._current_frames can deadlock Python 3.11 (CPython issue 106883).
     listed, me = threading.enumerate(), threading.get_ident()
-    unlisted = _thread._count() - sum(_lost_in_fork[-1:]) >= len(listed)  # it counts all that Python started
+    unlisted = _thread._count() - _lost_in_fork >= len(listed)  # it counts all that Python started
     return not unlisted and all(thread.ident == me or thread.name.startswith("stochopt-") for thread in listed)
 
 
