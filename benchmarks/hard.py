@@ -1,7 +1,7 @@
 """Hard instances and analysts' models under a time limit, beside the plan for the mean scenario and HiGHS.
 
 Words on the command line pick rows. STOCHOPT_HARD names a folder of SMPS files with an INDEX.tsv of the columns
-instance, samples and best_known. The whole takes about an hour.
+instance, samples and best_known. The whole takes about an hour and a half.
 """
 
 import argparse
@@ -226,25 +226,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
     parser.add_argument("--seconds", type=float, default=60.0, help="the time limit")
-    parser.add_argument("--workers", type=int, help="for stochopt; by default, every core")
     given = parser.parse_args()
     limit, rows = given.seconds, chosen(cases(), given.words)
-    with ThreadPoolExecutor(2) as pool:  # each peer uses one thread
+    with ThreadPoolExecutor(2) as pool:  # each of these uses one core
         solved = [pool.submit(timed, highs, case, limit, limit=limit + GRACE) for case in rows]
         planned = [pool.submit(timed, mean_plan, case, limit=limit) for case in rows]
-    columns = "Mean plan", f"stochopt, {EARLY} s", f"stochopt, {limit:g} s", f"HiGHS, {limit:g} s"
-    header("Instance", "Best known", *columns, "Bounds: stochopt; HiGHS", "Floors missed")
-    for case, by_highs, by_mean in zip(rows, solved, planned, strict=True):
-        runs = [timed(ours, case, limit, {"workers": given.workers}, limit=limit + GRACE), by_highs.result()]
-        found, peer, plan = (run.value or Answer() for run in (*runs, by_mean.result()))
+        alone = [pool.submit(timed, ours, case, limit, {"workers": 1}, limit=limit + GRACE) for case in rows]
+    columns = f"stochopt, {EARLY} s", f"stochopt, {limit:g} s", f"One core, {limit:g} s", f"HiGHS, {limit:g} s"
+    header("Instance", "Best known", "Mean plan", *columns, "Bounds: stochopt; one core; HiGHS", "Floors missed")
+    for case, on_one, by_highs, by_mean in zip(rows, alone, solved, planned, strict=True):
+        runs = [timed(ours, case, limit, limit=limit + GRACE), on_one.result(), by_highs.result()]
+        found, single, peer, plan = (run.value or Answer() for run in (*runs, by_mean.result()))
+        missed = [missed_floors(each, by_mean.result(), peer) for each in (found, single)]
         sign, early = -1 if case.maximise else 1, Timing(min(runs[0].seconds, EARLY), Answer(*found.early))
         row(
             case,
             f"{case.best_known:.7g}" if case.best_known else "",
             f"{sign * plan.upper:.7g}" if plan.upper < math.inf else "none",
             *(shown(case, run) for run in (early, *runs)),
-            "; ".join(f"{sign * each.lower:.7g}" if each.lower > -math.inf else "none" for each in (found, peer)),
-            missed_floors(found, by_mean.result(), peer),
+            "; ".join(f"{sign * low:.7g}" if low > -math.inf else "none" for low, *_ in (found, single, peer)),
+            "; ".join(label + each for label, each in zip(("", "one core: "), missed, strict=True) if each),
         )
         report_faults(case, [*runs, by_mean.result()])
 
