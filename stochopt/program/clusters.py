@@ -9,7 +9,7 @@ import numpy as np
 from stochopt import stop
 from stochopt.program.blocks import block_labels
 from stochopt.program.coupling import averaged_rows, with_table
-from stochopt.program.derived import averaged
+from stochopt.program.derived import averaged, with_relaxed_recourse
 from stochopt.program.linear import Floats, Ints
 from stochopt.program.twostage import Change, Program
 
@@ -36,6 +36,12 @@ def split(cluster: Ints, table: Floats, weights: Floats, count: int) -> Ints:
             heapq.heappush(widest, entry(made))
             made += 1
     return cluster
+
+
+def clustered(program: Program, count: int) -> Program:
+    """At most this many averages of scenarios with similar data, and with relaxed recourse."""
+    cluster = split(np.zeros(len(program), dtype=int), features(program)[0], program.weights, count)
+    return with_relaxed_recourse(averaged(program, cluster))
 
 
 def _one_half(table: Floats, weights: Floats) -> np.ndarray:

@@ -8,14 +8,14 @@ import numpy as np
 
 from stochopt import stop
 from stochopt.errors import SolverError
-from stochopt.program.clusters import with_margins
+from stochopt.program.clusters import clustered, with_margins
 from stochopt.program.derived import with_relaxed_recourse
 from stochopt.program.extensive import extensive_form
 from stochopt.program.linear import Floats, Ints
 from stochopt.solvers import backends
 from stochopt.solvers.candidates import CandidateEvaluator
 from stochopt.solvers.mip import solve_linear
-from stochopt.solvers.rounding import dive
+from stochopt.solvers.rounding import budget_rows, dive, round_up_within
 from stochopt.solvers.search import Search
 from stochopt.solvers.tolerances import FEASIBLE, INTEGRALITY
 
@@ -25,6 +25,8 @@ _BISECTIONS = 6  # of a safety margin
 _PLAN_SECONDS = 1.0  # for the MIP at each margin
 _MARGINS_SECONDS = 8.0  # for all of them, with their evaluations
 _PLAN_GAP = 1e-3
+_MOST_BUDGETS = 5  # more are likely to be choices among a few variables each, which a reserve would only forbid
+_MOST_CLUSTERS, _ROUNDED_ENTRIES = 5, 100_000  # in the LP that is rounded within budgets
 
 
 class ThresholdRounding:
@@ -55,6 +57,23 @@ class ThresholdRounding:
             feasible = first.admits(x, FEASIBLE)
             self._costs[key] = evaluator.total(x, evaluator.cost_bounds(x)).lower if feasible else np.inf
         return self._costs[key]
+
+
+def offer_within_budgets(search: Search, seconds: float) -> None:
+    """Round up the LP of a few clusters, where only a few budgets stand in the way. Its solves get the seconds."""
+    program, first = search.program, search.program.first
+    budgets, count = budget_rows(first), min(_MOST_CLUSTERS, _ROUNDED_ENTRIES // max(1, len(program.recourse.entries)))
+    one_sided = np.isinf(first.row_upper - first.row_lower)[budgets].all()
+    if not (0 < len(budgets) <= _MOST_BUDGETS and one_sided and count):
+        return
+    found: list[Floats] = []
+    with search.step("rounding within budgets"):
+        with stop.working_for(seconds), suppress(stop.Stopped):
+            solver = backends.load(extensive_form(clustered(program, count)), relax=True)
+            found.extend(round_up_within(first, budgets, solver))
+        stop.checkpoint()
+        if found:
+            CandidateEvaluator(search).cost_bounds(found[-1])
 
 
 def repaired(search: Search, x: Floats, failing: Ints) -> Floats | None:

@@ -1,6 +1,7 @@
 """From the optimum of a MIP's relaxation to one of its solutions, quickly. None of this proves anything."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,6 +16,9 @@ _MOST_STEPS = 300  # of a dive, which unbounded integers could keep going for ev
 _DOWNWARD = 0.125  # the fraction under which a variable may be rounded down
 _TWO_WAY_STEPS = 40  # after which it may not: in a network, that only moves the flow to other arcs, again and again
 _FAIR_LOSS = 0.15  # of a dive, beside the relaxation
+_RESERVE_STEPS = 8  # LPs in the search for a budget's reserve
+_RESERVE_GROWTH = 0.1  # of that reserve, besides what a rounding overspent, for a small change leaves the same rounding
+_RELEASE = 0.7  # of what a rounding leaves unspent, which is taken from the reserve
 
 
 def dive(linear: Linear, solver: Solver, thorough: bool = False) -> Floats | None:
@@ -79,6 +83,38 @@ def _holds(solver: Solver, columns: Ints, lower: Floats, upper: Floats) -> bool:
         return False
     solver.set_columns(columns, lower, upper)
     return solver.attempt()
+
+
+def budget_rows(first: Linear) -> Ints:
+    """The rows that raising an integer can break, as it can a budget."""
+    limit = np.where(first.entries > 0, first.row_upper[first.rows], first.row_lower[first.rows])
+    return np.unique(first.rows[first.integer[first.cols] & (first.entries != 0) & np.isfinite(limit)])
+
+
+def round_up_within(first: Linear, budgets: Ints, solver: Solver) -> Iterator[Floats]:
+    """Round the relaxation's integers up, having kept back as much of each budget as that needs. Each decision comes
+    from a cheaper relaxation than the last.
+
+    A dive spends the budget on the variables that it rounds first. Where all are needed together, as the machines of a
+    line are, none is left for the last. The `solver` holds an LP that begins with `first`, and is left with other rows.
+    """
+    lower, upper, rows = first.row_lower[budgets], first.row_upper[budgets], first.matrix[budgets]
+    reserve, least = np.zeros(len(budgets)), math.inf
+    for _ in range(_RESERVE_STEPS):
+        stop.checkpoint()
+        solver.set_rows(budgets, lower + reserve, upper - reserve)
+        if not solver.attempt():
+            reserve /= 2
+            continue
+        point = solver.values()[: first.width]
+        x = first.tidy(np.where(first.integer, np.ceil(point - INTEGRALITY), point))
+        excess = np.maximum(lower - rows @ x, rows @ x - upper)
+        if first.admits(x) and solver.objective < least:
+            least = solver.objective
+            yield x
+        if not reserve.any() and (excess <= 0).all():
+            break
+        reserve = np.maximum(reserve + np.where(excess > 0, excess + _RESERVE_GROWTH * reserve, _RELEASE * excess), 0.0)
 
 
 def roundings(linear: Linear, point: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from stochopt.program.linear import Linear
 from stochopt.program.transforms.risk import Objective
 from stochopt.solvers import backends
 from stochopt.solvers.candidates import CandidateEvaluator
-from stochopt.solvers.heuristics import ThresholdRounding
+from stochopt.solvers.heuristics import ThresholdRounding, offer_within_budgets
 from stochopt.solvers.methods.lshaped.branch_and_cut import BranchAndCut
 from stochopt.solvers.recourse.evaluator import Evaluator
 from stochopt.solvers.rounding import dive
@@ -85,6 +85,38 @@ def test_rounding_finds_the_threshold_that_costs_least():
     search = Search(Objective.of(program), Strategy(), SearchState(0.0))
     ThresholdRounding(CandidateEvaluator(search)).offer(np.array([0.9, 0.35, 0.27]))
     assert (*search.x, search.upper) == (1, 1, 0, 2)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_line_is_equipped_within_its_budget(seed, sign):
+    """Its output is that of the slowest of 30 stages, so the best is the highest at which the budget equips them all.
+    The relaxation spends the whole budget, and rounding it down loses a machine at nearly every stage."""
+    rng, stages = np.random.default_rng(seed), range(30)
+    rate, price, budget = rng.uniform(5, 30, 30), rng.uniform(1, 9, 30), 600
+    m = pyo.ConcreteModel()
+    m.price, m.output = pyo.Param(mutable=True, initialize=0), pyo.Var(within=pyo.NonNegativeReals)
+    m.machines = pyo.Var(stages, within=pyo.NonNegativeIntegers)
+    left = sign * (budget - sum(price[i] * m.machines[i] for i in stages))
+    m.budget = pyo.Constraint(expr=left >= 0 if sign > 0 else left <= 0)
+    m.pace = pyo.Constraint(stages, rule=lambda m, i: m.output <= rate[i] * m.machines[i])
+    m.cost = pyo.Objective(expr=-m.price * m.output)
+    program = instance_of(so.Problem.from_model(m, ["machines"], [{"price": 0.5}, {"price": 1.5}])).exact.program
+    offer_within_budgets(search := Search(Objective.of(program), Strategy(), SearchState(0.0)), 60)
+    best = max(t for t in np.outer(rate, range(20)).ravel() if price @ np.ceil(t / rate - 1e-9) <= budget)
+    assert price @ search.x <= budget and -search.upper == pytest.approx((rate * search.x).min())
+    assert 0.97 * best <= -search.upper <= best + 1e-6
+
+
+@pytest.mark.parametrize(("first", "later"), [("integer", "real"), ("mixed", "real"), ("integer", "mixed")])
+def test_decisions_within_budgets_cost_what_is_said(first, later, monkeypatch):
+    monkeypatch.setattr("stochopt.solvers.methods.ladder.FEWEST_INTEGERS", 1)
+    results = []
+    for seed in range(6):
+        spec, cvar = rp.make(seed, first, later, count=4), (0.7, 0.5 * (seed % 2))
+        results.append(solve(spec, cvar=cvar, methods=["ladder"]))
+        assert_valid(spec, results[-1], rp.by_scip(spec, cvar=cvar), cvar)
+    assert "rounding within budgets" in steps_of(results)
 
 
 @pytest.mark.system

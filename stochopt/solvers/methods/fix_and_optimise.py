@@ -13,11 +13,10 @@ from scipy import sparse
 
 from stochopt import stop
 from stochopt.errors import SolverError
-from stochopt.program import clusters, derived
+from stochopt.program import clusters
 from stochopt.program.extensive import extensive_form
 from stochopt.program.linear import Floats, Ints, Linear
 from stochopt.program.transforms.risk import Objective
-from stochopt.program.twostage import Program
 from stochopt.solvers.backends.interface import SHORT_LP
 from stochopt.solvers.candidates import CandidateEvaluator
 from stochopt.solvers.methods.method import FEWEST_INTEGERS, Method, after_an_incumbent
@@ -51,7 +50,7 @@ class _FixAndOptimise:
         self._rng, self._seen = np.random.default_rng(0), set[bytes]()
         rows = sparse.vstack([program.first.matrix, program.recourse.matrix[:, : program.first.width]], format="csr")
         self._rows = rows[np.diff(rows.indptr) > 2].tocoo()
-        mips = [_clustered(program, count) for count in _CLUSTERS]
+        mips = [extensive_form(clusters.clustered(program, count)) for count in _CLUSTERS]
         self._kinds = [_Kind(mip, only_used) for mip in mips for only_used in (True, False)]
 
     def run(self) -> None:
@@ -97,11 +96,6 @@ class _FixAndOptimise:
             if least <= self._search.state.least_candidate:
                 self._evaluator.evaluate(x, costs, roughly=True)
         return least
-
-
-def _clustered(program: Program, count: int) -> Linear:
-    cluster = clusters.split(np.zeros(len(program), dtype=int), clusters.features(program)[0], program.weights, count)
-    return extensive_form(derived.with_relaxed_recourse(derived.averaged(program, cluster)))
 
 
 def _pays(objective: Objective) -> bool:

@@ -24,9 +24,9 @@ from stochopt.solvers.backends.interface import SHORT_LP
 from stochopt.solvers.budget import Budget
 from stochopt.solvers.candidates import CandidateEvaluator
 from stochopt.solvers.coupled.allocation import offer_cheapest
-from stochopt.solvers.heuristics import plan_with_margins, repaired
+from stochopt.solvers.heuristics import offer_within_budgets, plan_with_margins, repaired
 from stochopt.solvers.methods.lshaped.scope import MOST_BLOCKS, is_tall
-from stochopt.solvers.methods.method import Method
+from stochopt.solvers.methods.method import FEWEST_INTEGERS, Method
 from stochopt.solvers.methods.restriction import for_any_program
 from stochopt.solvers.methods.subproblem import solve_subproblem
 from stochopt.solvers.mip import solve_linear
@@ -50,6 +50,7 @@ _PATIENCE = 2.0  # times those seconds, after which a rung that gives no bound s
 _GAP_SHARE = 0.1  # of the search's gap, to which a later rung is solved
 _WIDEST_GAP = 0.01  # the most that this may be
 _EVALUATION_SHARE = 0.2  # of the time, for the decisions that a rung finds on its way
+_BUDGET_SECONDS = (0.4, 2.5)  # for rounding within budgets, which delays the mean plan: after a dive, and a failed one
 _CLOSE_SECONDS = 1.0  # for turning a rough cost of a rung's decision into an exact one
 _UNTIMED_WARM_UP = 10.0  # seconds that another method gets first, if there is no time limit
 _MOST_IMPLIED_ROWS = 10_000  # in the first LP: more would delay the first decision
@@ -115,6 +116,8 @@ class _Ladder:
                     if search.x is None:
                         evaluator.offer_fallback(plan, recourse if with_recourse else None)
                     self._offer(plan)
+            if first.integer.sum() >= FEWEST_INTEGERS and not search.converged:
+                offer_within_budgets(search, _BUDGET_SECONDS[point is None])
         stop.checkpoint()
         most = first.with_cost(-1.0 * np.isfinite(first.upper))
         if search.x is None and (x := solve_linear(most, ROUGH_GAP).x) is not None:
