@@ -170,6 +170,11 @@ class Linear:
     def admits(self, x: Floats, tolerance: float = TOLERANCE) -> bool:
         return not any(len(broken) for broken in self.violations(x, tolerance))
 
+    def limiting_entries(self) -> Bools:
+        """The entries through which raising their variable can break their row."""
+        limit = np.where(self.entries > 0, self.row_upper[self.rows], self.row_lower[self.rows])
+        return np.asarray(np.isfinite(limit) & (self.entries != 0))
+
     def tidy(self, x: Floats) -> Floats:
         """x with its integers rounded and the solver's noise around its bounds removed."""
         return np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0

@@ -15,7 +15,7 @@ from stochopt.program.linear import Floats, Ints
 from stochopt.solvers import backends
 from stochopt.solvers.candidates import CandidateEvaluator
 from stochopt.solvers.mip import solve_linear
-from stochopt.solvers.rounding import budget_rows, dive, round_up_within
+from stochopt.solvers.rounding import budget_rows, dive, round_up_within, rounded_up
 from stochopt.solvers.search import Search
 from stochopt.solvers.tolerances import FEASIBLE, INTEGRALITY
 
@@ -51,8 +51,7 @@ class ThresholdRounding:
 
     def _cost(self, point: Floats, place: int) -> float:
         first, evaluator = self._evaluator.first, self._evaluator
-        point = point[: first.width]
-        x = first.tidy(np.where(first.integer, np.ceil(point - _THRESHOLDS[place]), point))
+        x = rounded_up(first, point, _THRESHOLDS[place])
         if (key := x.tobytes()) not in self._costs:
             feasible = first.admits(x, FEASIBLE)
             self._costs[key] = evaluator.total(x, evaluator.cost_bounds(x)).lower if feasible else np.inf

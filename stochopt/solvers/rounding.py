@@ -85,10 +85,15 @@ def _holds(solver: Solver, columns: Ints, lower: Floats, upper: Floats) -> bool:
     return solver.attempt()
 
 
+def rounded_up(first: Linear, point: Floats, threshold: float = INTEGRALITY) -> Floats:
+    """The point's first stage, with each integer rounded up if its fraction is over the threshold, and else down."""
+    point = point[: first.width]
+    return first.tidy(np.where(first.integer, np.ceil(point - threshold), point))
+
+
 def budget_rows(first: Linear) -> Ints:
     """The rows that raising an integer can break, as it can a budget."""
-    limit = np.where(first.entries > 0, first.row_upper[first.rows], first.row_lower[first.rows])
-    return np.unique(first.rows[first.integer[first.cols] & (first.entries != 0) & np.isfinite(limit)])
+    return np.unique(first.rows[first.integer[first.cols] & first.limiting_entries()])
 
 
 def round_up_within(first: Linear, budgets: Ints, solver: Solver) -> Iterator[Floats]:
@@ -106,8 +111,7 @@ def round_up_within(first: Linear, budgets: Ints, solver: Solver) -> Iterator[Fl
         if not solver.attempt():
             reserve /= 2
             continue
-        point = solver.values()[: first.width]
-        x = first.tidy(np.where(first.integer, np.ceil(point - INTEGRALITY), point))
+        x = rounded_up(first, solver.values())
         excess = np.maximum(lower - rows @ x, rows @ x - upper)
         if first.admits(x) and solver.objective < least:
             least = solver.objective

@@ -62,8 +62,7 @@ class ScenarioSeparator:
         inner = inner.with_rows(own[rest], self._row_lower, self._row_upper)
         self._solver = backends.load(elastic(inner), relax=True, presolve=False, subproblem=True)
         self._loaded = self._upper
-        limit = np.where(scenario.entries > 0, scenario.row_upper[scenario.rows], scenario.row_lower[scenario.rows])
-        can_harm = np.isin(np.arange(shared), scenario.cols[np.isfinite(limit) & (scenario.entries != 0)])
+        can_harm = np.isin(np.arange(shared), scenario.cols[scenario.limiting_entries()])
         self._perturbation = np.where(can_harm, 0.0, _PERTURBATION)
 
     def violated_row(self, x: Floats) -> Floats | None:
